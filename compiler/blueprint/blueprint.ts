@@ -1,0 +1,18 @@
+import type { Script } from "../directives/js.js";
+import type { AuthProvider } from "../directives/protected.js";
+import type { RestRoute } from "../directives/rest.js";
+import type { ServerSettings } from "../directives/server.js";
+import type { UpstreamSettings } from "../directives/upstream.js";
+import type { SchemaTypes } from "./types.js";
+
+/** A checked config. It survives `structuredClone`, and holds no value of an environment variable. */
+export type Blueprint = Readonly<{
+  schema: SchemaTypes;
+  server: ServerSettings;
+  upstream: UpstreamSettings;
+  routes: readonly RestRoute[];
+  auth: readonly AuthProvider[];
+  script?: Script;
+  /** The environment variables that its templates name. */
+  env: readonly string[];
+}>;

@@ -1,0 +1,23 @@
+import type { GraphQLResolver } from "../directives/graphql.js";
+import type { GrpcResolver } from "../directives/grpc.js";
+import type { HttpResolver } from "../directives/http.js";
+import type { JsResolver } from "../directives/js.js";
+import type { ListenResolver } from "../directives/listen.js";
+import type { PostgresResolver } from "../directives/postgres.js";
+import type { S3Resolver } from "../directives/s3.js";
+import { type ComposedResolver, innerResolvers } from "./composed.js";
+import type { SchemaTypes } from "./types.js";
+
+/** Each holds all that its source needs. Large parts, such as a table or a proto, are shared between resolvers. */
+export type UpstreamResolver =
+  HttpResolver | GraphQLResolver | GrpcResolver | PostgresResolver | ListenResolver | S3Resolver | JsResolver;
+
+export type Resolver = UpstreamResolver | ComposedResolver;
+
+const withInner = (resolver: Resolver): Resolver[] => [resolver, ...innerResolvers(resolver).flatMap(withInner)];
+
+export function allResolvers({ types }: SchemaTypes): Resolver[] {
+  return [...types.values()].flatMap((type) =>
+    type.kind === "object" ? type.fields.flatMap(({ resolver }) => (resolver ? withInner(resolver) : [])) : [],
+  );
+}

@@ -1,0 +1,85 @@
+import type { SourceSpan } from "../diagnostic.js";
+import type { Guard } from "../directives/protected.js";
+import type { Resolver } from "./resolver.js";
+
+export type TypeRef =
+  | Readonly<{ kind: "named"; name: string }>
+  | Readonly<{ kind: "list"; of: TypeRef }>
+  | Readonly<{ kind: "nonNull"; of: TypeRef }>;
+
+type Named = Readonly<{ name: string; description?: string }>;
+type Member = Named & Readonly<{ deprecationReason?: string }>;
+
+/** An argument or an input field. */
+export type InputValue = Member &
+  Readonly<{
+    type: TypeRef;
+    /** Its key in `.args` and upstream; `name` is what clients write. */
+    property: string;
+    /** A GraphQL literal, in the names that clients write. */
+    defaultValue?: string;
+  }>;
+
+export type Field = Member &
+  Readonly<{
+    type: TypeRef;
+    args: readonly InputValue[];
+    /** The key on the parent value that holds this field when it has no resolver. */
+    property: string;
+    resolver?: Resolver;
+    guard?: Guard;
+    /** The parent's keys that this field needs, so that a source can fetch no others. */
+    reads: readonly string[] | "all";
+    /** In the schema only for other fields to reach, through `@addField` or `@call`. */
+    hidden?: true;
+    /** Overrides the `discriminator` of this field's union or interface. */
+    discriminator?: string;
+    at: SourceSpan;
+  }>;
+
+export type EnumValue = Member &
+  Readonly<{
+    /** What upstreams send and receive. */
+    wire: string;
+    /** Other spellings that upstreams may send. */
+    aliases: readonly string[];
+  }>;
+
+export type ObjectType = Named &
+  Readonly<{
+    kind: "object";
+    interfaces: readonly string[];
+    fields: readonly Field[];
+    /** Discriminator values that mean this type, besides its name. */
+    tags?: readonly string[];
+  }>;
+
+/**
+ * A value's concrete type is named by its `discriminator` key; with none, by its `__typename`, by its only key as in
+ * `{"Dog": {…}}`, or by being the one possible type.
+ */
+type Abstract = Readonly<{ discriminator?: string }>;
+
+export type NamedType =
+  | ObjectType
+  | (Named & Abstract & Readonly<{ kind: "interface"; interfaces: readonly string[]; fields: readonly Field[] }>)
+  | (Named & Abstract & Readonly<{ kind: "union"; members: readonly string[] }>)
+  | (Named & Readonly<{ kind: "input"; fields: readonly InputValue[]; oneOf?: true }>)
+  | (Named & Readonly<{ kind: "enum"; values: readonly EnumValue[] }>)
+  | (Named & Readonly<{ kind: "scalar"; specifiedBy?: string }>);
+
+export type SchemaTypes = Readonly<{
+  description?: string;
+  roots: Readonly<{ query: string; mutation?: string; subscription?: string }>;
+  /** Everything but GraphQL's five own scalars. */
+  types: ReadonlyMap<string, NamedType>;
+}>;
+
+export const typeNameOf = (type: TypeRef): string => (type.kind === "named" ? type.name : typeNameOf(type.of));
+export const nullableOf = (type: TypeRef): TypeRef => (type.kind === "nonNull" ? type.of : type);
+export const isList = (type: TypeRef): boolean => nullableOf(type).kind === "list";
+
+export function printTypeRef(type: TypeRef): string {
+  if (type.kind === "named") return type.name;
+  return type.kind === "list" ? `[${printTypeRef(type.of)}]` : `${printTypeRef(type.of)}!`;
+}

@@ -1,0 +1,44 @@
+/** A column's type with its domains resolved. Built-in types go by their `pg_type.typname`: `int4`, `timestamptz`. */
+export type ColumnType =
+  | Readonly<{ kind: "base" | "composite" | "range"; schema: string; name: string }>
+  | Readonly<{ kind: "enum"; schema: string; name: string; labels: readonly string[]; comment?: string }>
+  | Readonly<{ kind: "array"; element: ColumnType }>
+  /** A view's computed column that DDL alone cannot type. */
+  | Readonly<{ kind: "unknown" }>;
+
+export type Column = Readonly<{
+  name: string;
+  type: ColumnType;
+  notNull: boolean;
+  /** True for serial and identity columns too. */
+  hasDefault: boolean;
+  /** False for a generated or an ALWAYS identity column, and for a view's computed one. */
+  writable: boolean;
+  comment?: string;
+}>;
+
+export type ForeignKey = Readonly<{
+  columns: readonly string[];
+  target: Readonly<{ schema: string; table: string; columns: readonly string[] }>;
+}>;
+
+export type Table = Readonly<{
+  schema: string;
+  name: string;
+  kind: "table" | "partition" | "view" | "materializedView" | "foreignTable";
+  columns: readonly Column[];
+  /** Empty when there is none. */
+  primaryKey: readonly string[];
+  /** Unique constraints, and unique indexes that are whole and on plain columns. */
+  uniqueKeys: readonly (readonly string[])[];
+  foreignKeys: readonly ForeignKey[];
+  can: Readonly<{ insert: boolean; update: boolean; delete: boolean }>;
+  comment?: string;
+}>;
+
+/** Plain JSON, since nodes keep it on disk. */
+export type Catalog = Readonly<{
+  /** Schemas in which a table's bare name is looked for, in order. */
+  searchPath: readonly string[];
+  tables: readonly Table[];
+}>;

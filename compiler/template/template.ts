@@ -1,0 +1,32 @@
+export type TemplateRoot = "args" | "value" | "headers" | "vars" | "env" | "claims";
+
+/** `{{.root.path}}`. The path holds run-time keys: header names in lower case, fields by their `property`. */
+export type Reference = Readonly<{ kind: "reference"; root: TemplateRoot; path: readonly string[] }>;
+
+/** A string that mixes text with at least one reference. */
+export type TextTemplate = Readonly<{ kind: "text"; parts: readonly (string | Reference)[] }>;
+
+export type Template =
+  | Reference
+  | TextTemplate
+  | Readonly<{ kind: "constant"; value: string | number | boolean | null }>
+  /** A literal number that a double would change. */
+  | Readonly<{ kind: "digits"; text: string }>
+  | Readonly<{ kind: "list"; items: readonly Template[] }>
+  | Readonly<{ kind: "object"; entries: readonly (readonly [key: string, value: Template])[] }>;
+
+export function referencesOf(template: Template): Reference[] {
+  switch (template.kind) {
+    case "reference":
+      return [template];
+    case "text":
+      return template.parts.filter((part) => typeof part !== "string");
+    case "list":
+      return template.items.flatMap(referencesOf);
+    case "object":
+      return template.entries.flatMap(([, value]) => referencesOf(value));
+    case "constant":
+    case "digits":
+      return [];
+  }
+}

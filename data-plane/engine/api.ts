@@ -1,0 +1,38 @@
+import type { GraphQLSchema } from "graphql";
+import type { Stream } from "./port.js";
+import type { RequestContext } from "./request.js";
+import type { Result } from "./result.js";
+
+export type Variables = Readonly<Record<string, unknown>> | undefined;
+
+/** A subscription bound to one client. */
+export type Subscription = Readonly<{
+  stream: Stream;
+  /** Runs the selection on one event. Each event gets a context of its own, since limits count by event. */
+  deliver(event: unknown, request: RequestContext): Result | Promise<Result>;
+}>;
+
+/** A valid operation within the limits. Its methods never throw or reject. */
+export interface Operation {
+  readonly kind: "query" | "mutation" | "subscription";
+  readonly name: string | undefined;
+  /** Gives no promise when every step answers at once. */
+  execute(variables: Variables, request: RequestContext): Result | Promise<Result>;
+  subscribe(variables: Variables, request: RequestContext): Subscription | Result;
+}
+
+export type Refusal = Readonly<{ kind: "refused"; result: Result }>;
+
+export type OperationText = Readonly<{ query: string; operationName: string | undefined }>;
+
+export interface Engine {
+  readonly schema: GraphQLSchema;
+  /** Parses and validates, or finds the operation in the cache. */
+  prepare(query: string, operationName?: string): Operation | Refusal;
+  /** The operations in the cache that ran most, for the next generation to warm. */
+  hottest(count: number): OperationText[];
+  /** Prepares and plans an operation without running it. */
+  warm(operation: OperationText): void;
+  /** How many operations used each schema coordinate since the last call. */
+  takeUsage(): Map<string, number>;
+}

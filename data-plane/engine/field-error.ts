@@ -1,0 +1,42 @@
+export type FieldErrorOptions = Readonly<{
+  extensions?: Readonly<Record<string, unknown>>;
+  /** The HTTP status of a REST route that meets this error. From 400 to 499 it counts as the client's mistake. */
+  status?: number;
+  /** For the log, never for the client. */
+  cause?: unknown;
+}>;
+
+/** An error that a client may read. Any other is logged, and shown as an internal error. */
+export class FieldError extends Error {
+  readonly code: string;
+  readonly extensions: Readonly<Record<string, unknown>> | undefined;
+  readonly status: number;
+
+  constructor(code: string, message: string, { extensions, status, cause }: FieldErrorOptions = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.extensions = extensions;
+    this.status = status ?? STATUS_BY_CODE[code] ?? 500;
+  }
+}
+
+const STATUS_BY_CODE: Readonly<Record<string, number>> = {
+  BAD_USER_INPUT: 400,
+  LIMIT_EXCEEDED: 400,
+  UNAUTHENTICATED: 401,
+  FORBIDDEN: 403,
+  CANCELLED: 499,
+  UPSTREAM_ERROR: 502,
+  UPSTREAM_UNAVAILABLE: 502,
+  UPSTREAM_TIMEOUT: 504,
+  TIMEOUT: 504,
+};
+
+/** The refusal for going past one of `@server(limits:)`. */
+export function limitExceeded(limit: string, most: number, what: string): FieldError {
+  return new FieldError("LIMIT_EXCEEDED", `${what} exceeds the limit of ${most} (limits.${limit}).`, {
+    extensions: { limit },
+  });
+}
+
+export const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));

@@ -1,0 +1,82 @@
+import type { FieldNode } from "graphql";
+import type { Field } from "../../compiler/blueprint/types.js";
+import type { RequestContext } from "./request.js";
+
+/** Coerced arguments by their `property`, with enums as their `wire` values. One that was left out has no key. */
+export type Args = Readonly<Record<string, unknown>>;
+
+/**
+ * Resolves a field for all its parents at once; `args[i]` belongs to `parents[i]`. Gives one value a parent, in order.
+ * An Error in a value's place, at any depth, fails just that place; throwing or rejecting fails every parent.
+ * Values are JSON, with ExactNumber for long numbers. They may be shared between requests, so nobody changes them.
+ */
+export type Load = (
+  parents: readonly unknown[],
+  args: readonly Args[],
+  request: RequestContext,
+) => readonly unknown[] | Promise<readonly unknown[]>;
+
+export interface StreamSink {
+  /** An Error fails that event alone. */
+  next(value: unknown): void;
+  /** Ends the stream, with an error or without. */
+  end(error?: Error): void;
+}
+
+export interface Stream {
+  /** Streams with equal keys carry equal events, whichever generation made them: it covers address and identity. */
+  readonly key: string;
+  /** Resolves once upstream is listening, to the function that stops it. The stream may outlive its generation. */
+  open(sink: StreamSink): Promise<() => void>;
+}
+
+export interface Loader {
+  readonly load: Load;
+  /** For a field of the subscription root. Throws to refuse. */
+  readonly stream?: (args: Args, request: RequestContext) => Stream;
+  /** All that decides one parent's value, identity included, as `@cache`'s key. Absent when it must not be cached. */
+  readonly callKey?: (parent: unknown, args: Args, request: RequestContext) => string;
+  /** Where the values keep each resolver-less field below, at any depth, if not under its `property`. */
+  readonly keyOf?: (selected: SelectedField) => string;
+}
+
+export interface SelectedField {
+  readonly responseKey: string;
+  readonly field: Field;
+  /** The client's text: its arguments, with variables from `request.variables`, and its directives. */
+  readonly nodes: readonly FieldNode[];
+  readonly selection: Selection | undefined;
+}
+
+/** What the client asks of a composite value, with fragments, `@skip` and `@include` applied. */
+export interface Selection {
+  readonly typeName: string;
+  /** Just `typeName` for an object type. */
+  readonly possibleTypes: readonly string[];
+  /** Leaves out `__typename`. Gives the same objects each time. */
+  fieldsOf(objectType: string): readonly SelectedField[];
+}
+
+/** A field's place in one plan. */
+export type Site = Readonly<{
+  parentType: string;
+  field: Field;
+  /** Undefined for a leaf, and for a value that another resolver uses whole. */
+  selection: Selection | undefined;
+  /** True for a field of the mutation root: never cached, merged or retried. */
+  mutates: boolean;
+}>;
+
+/** Called once a plan, for fields with a resolver or a guard. `readParent` loads a field that has no resolver. */
+export type PlanField = (site: Site, readParent: Loader) => Loader;
+
+/** The keys of an object that the selected fields need. */
+export function propertiesRead(selection: Selection | undefined, objectType: string): ReadonlySet<string> | "all" {
+  if (selection === undefined) return "all";
+  const properties = new Set<string>();
+  for (const { field } of selection.fieldsOf(objectType)) {
+    if (field.reads === "all") return "all";
+    for (const property of field.reads) properties.add(property);
+  }
+  return properties;
+}

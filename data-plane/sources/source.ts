@@ -1,0 +1,36 @@
+import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
+import type { Resolver } from "../../compiler/blueprint/resolver.js";
+import type { Log } from "../../compiler/log.js";
+import type { Loader, Site } from "../engine/port.js";
+import type { Resource, Resources } from "./resources.js";
+import type { Operator } from "./templates.js";
+
+/** Running totals of one kind of source in one generation, read by the metrics. */
+export type CallCounts = { calls: number; failures: number; seconds: number };
+
+/** What a generation lends to the things that it opens. */
+export interface SourceContext {
+  readonly blueprint: Blueprint;
+  readonly operator: Operator;
+  readonly log: Log;
+  /** True when starting from the disk cache: a service that is down is then no reason to refuse. */
+  readonly tolerateOutages: boolean;
+  /** For a stream, which holds its own lease because it may outlive the generation. */
+  readonly resources: Resources;
+  /** Leases until the generation has drained, or has failed to open. */
+  lease<Value>(key: string, open: () => Resource<Value>): Value;
+  /** Runs when the generation has drained, or has failed to open. */
+  defer(close: () => Promise<void> | void): void;
+  /** The source adds to these as each upstream call ends. */
+  countsOf(source: string): CallCounts;
+  /** Plans a resolver that is part of another. */
+  planResolver(resolver: Resolver, site: Site): Loader;
+  /** Plans any field of the schema as the engine would, guard included. */
+  planField(site: Site): Loader;
+}
+
+/** Runs once a plan and does no I/O: whatever can be worked out ahead of requests is worked out here. */
+export type PlanResolver<Kind> = (resolver: Kind, site: Site) => Loader;
+
+/** Runs once a generation that has resolvers of this kind. Rejecting refuses the version, with the error's message. */
+export type OpenSource<Kind> = (resolvers: readonly Kind[], context: SourceContext) => Promise<PlanResolver<Kind>>;

@@ -1,0 +1,87 @@
+import type { Reference, Template } from "../../compiler/template/template.js";
+import { ExactNumber, isRecord, stringifyJson } from "../../compiler/values/json.js";
+import type { Args } from "../engine/port.js";
+import type { RequestContext } from "../engine/request.js";
+
+/** The values that belong to whoever runs the node, fixed for a generation. */
+export type Operator = Readonly<Record<"env" | "vars", Readonly<Record<string, string | undefined>>>>;
+
+/** Gives undefined for a value that is missing, as opposed to null. */
+export type Evaluate = (parent: unknown, args: Args, request: RequestContext) => unknown;
+
+/** An own key of an object or an index of a list. An upstream's error in the way is thrown. */
+export function readKey(holder: unknown, key: string): unknown {
+  if (holder instanceof Error) throw holder;
+  const readable = Array.isArray(holder) ? key !== "length" : isRecord(holder);
+  const value = readable && Object.hasOwn(holder as object, key) ? (holder as Record<string, unknown>)[key] : undefined;
+  if (value instanceof Error) throw value;
+  return value;
+}
+
+function bindPath(path: readonly string[]): (root: unknown) => unknown {
+  const [only] = path;
+  if (path.length === 1 && only !== undefined) return (root) => readKey(root, only);
+  return (root) => path.reduce(readKey, root);
+}
+
+export function bindReference({ root, path }: Reference, operator: Operator): Evaluate {
+  const read = bindPath(path);
+  switch (root) {
+    case "value":
+      return (parent) => read(parent);
+    case "args":
+      return (_parent, args) => read(args);
+    case "headers":
+      return (_parent, _args, request) => read(request.headers);
+    case "claims":
+      return (_parent, _args, request) => read(request.identity?.claims);
+    case "env":
+    case "vars": {
+      const value = read(operator[root]);
+      return () => value;
+    }
+  }
+}
+
+/** A value as it reads inside text: nothing for null or missing, JSON for lists and objects. */
+export function asText(value: unknown): string {
+  if (typeof value === "string") return value;
+  return value === undefined || value === null ? "" : stringifyJson(value);
+}
+
+/** Objects leave out the keys whose values are missing; lists hold null for them. */
+export function bindTemplate(template: Template, operator: Operator): Evaluate {
+  switch (template.kind) {
+    case "constant":
+      return () => template.value;
+    case "digits": {
+      const number = new ExactNumber(template.text);
+      return () => number;
+    }
+    case "reference":
+      return bindReference(template, operator);
+    case "text": {
+      const parts = template.parts.map((part) =>
+        typeof part === "string" ? () => part : bindReference(part, operator),
+      );
+      return (parent, args, request) =>
+        parts.reduce((text: string, part: Evaluate) => text + asText(part(parent, args, request)), "");
+    }
+    case "list": {
+      const items = template.items.map((item) => bindTemplate(item, operator));
+      return (parent, args, request) => items.map((item) => item(parent, args, request) ?? null);
+    }
+    case "object": {
+      const entries = template.entries.map(([key, value]) => [key, bindTemplate(value, operator)] as const);
+      return (parent, args, request) =>
+        Object.fromEntries(
+          entries.map(([key, value]) => [key, value(parent, args, request)]).filter(([, value]) => value !== undefined),
+        );
+    }
+  }
+}
+
+/** The text of a template that names only `.env` and `.vars`. */
+export function operatorText(template: Template, operator: Operator): string {
+  return asText(bindTemplate(template, operator)(undefined, {}, undefined as never));
+}

@@ -1,0 +1,18 @@
+import { readBundle } from "../../compiler/bundle/read.js";
+import { type CompileOptions, compile } from "../../compiler/compile.js";
+import { makeFolder } from "./folder.js";
+
+/** One GraphQL file, or several by path, of which the first is the entry. */
+export type Config = string | Record<string, string | Uint8Array>;
+
+export async function compileConfig(config: Config, options: Partial<CompileOptions> = {}) {
+  const files = typeof config === "string" ? { "app.graphql": config } : config;
+  using folder = makeFolder(files);
+  const { bundle } = await readBundle([folder.path(Object.keys(files)[0])]);
+  const compilation = await compile(bundle, { purpose: "check", env: {}, ...options });
+  return {
+    ...compilation,
+    errors: compilation.diagnostics.filter(({ severity }) => severity === "error"),
+    warnings: compilation.diagnostics.filter(({ severity }) => severity === "warning"),
+  };
+}

@@ -1,0 +1,42 @@
+import { pino } from "pino";
+import { formatDiagnostic } from "../../compiler/diagnostic.js";
+import { Switchboard } from "../../data-plane/node/switchboard.js";
+import { startServer } from "../../data-plane/server/server.js";
+import { type Config, compileConfig } from "./compile.js";
+
+/** A real server on a free port, in this process. `swap` serves another config as a push would. */
+export async function startGateway(config: Config, { env = {} }: { env?: Record<string, string> } = {}) {
+  const logs: Record<string, unknown>[] = [];
+  const log = pino({ level: "debug" }, { write: (line) => void logs.push(JSON.parse(line)) });
+  const generations = new Switchboard({ env, log });
+  let versions = 0;
+  const swap = async (next: Config) => {
+    const { blueprint, errors } = await compileConfig(next, { purpose: "serve", env });
+    if (!blueprint) throw new Error(errors.map(formatDiagnostic).join("\n\n"));
+    const version = String(++versions);
+    await generations.prepare(version, structuredClone(blueprint));
+    generations.route({ stable: version });
+    return blueprint;
+  };
+  const { server: settings } = await swap(config);
+  const server = await startServer({ host: "127.0.0.1", port: 0, tls: settings.tls, generations, log });
+  const post = (query: string, variables?: object, headers: Record<string, string> = {}) =>
+    fetch(`${server.url}/graphql`, {
+      method: "POST",
+      headers: { "content-type": "application/json", ...headers },
+      body: JSON.stringify({ query, variables }),
+    });
+  return {
+    url: server.url,
+    logs,
+    swap,
+    post,
+    query: async (...request: Parameters<typeof post>) => JSON.parse(await (await post(...request)).text()),
+    /** The response as text, for digits that JSON.parse would round. */
+    queryText: async (...request: Parameters<typeof post>) => (await post(...request)).text(),
+    async [Symbol.asyncDispose]() {
+      await server.close();
+      await generations.close();
+    },
+  };
+}
