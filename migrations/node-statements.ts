@@ -1,0 +1,87 @@
+/** Every statement that a node sends to the control database, ready for `pg`'s `query`. */
+import { NODE_CHANNEL, type NodeReport, OBSERVED, type Traffic, type Usage } from "./protocol.js";
+
+type Statement = { text: string; values: unknown[] };
+
+/**
+ * One row, `{format: number, desired: DesiredState | null}`; null until the graph's first push. Check `format` against
+ * STORE_FORMAT. Fails with SQLSTATE 42P01, or gives no row, until a control plane has set the database up.
+ */
+export const readDesiredState = (graph: string): Statement => ({
+  text: "SELECT format, (SELECT desired FROM gqlforge.graphs WHERE name = $1) AS desired FROM gqlforge.store",
+  values: [graph],
+});
+
+/** One row, `{format: number, content: string}`: the Bundle as JSON text. Check `format` against BUNDLE_FORMAT. */
+export const readStoredBundle = (hash: string): Statement => ({
+  text: "SELECT format, content FROM gqlforge.bundles WHERE hash = $1",
+  values: [hash],
+});
+
+/**
+ * The heartbeat. Send it at start, every HEARTBEAT_MS, and at once with `changed` whenever the report changes, which
+ * wakes the control planes. Send one at a time, so that an older report never overwrites a newer.
+ */
+export const writeReport = (report: NodeReport, { changed }: { changed: boolean }): Statement => ({
+  text: `
+    WITH written AS (
+      INSERT INTO gqlforge.nodes AS node (id, graph, url, position, serving_version, canary_version, answered_attempt,
+        refusal, failed_version, last_error, last_error_at, restart_needed)
+      VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, CASE WHEN $10::text IS NOT NULL THEN now() END, $11)
+      ON CONFLICT (id) DO UPDATE SET heartbeat_at = now(), url = $3, position = $4, serving_version = $5,
+        canary_version = $6, answered_attempt = $7, refusal = $8, failed_version = $9, last_error = $10,
+        last_error_at = CASE WHEN node.last_error = $10 THEN node.last_error_at ELSE excluded.last_error_at END,
+        restart_needed = $11
+    )
+    SELECT pg_notify('${NODE_CHANNEL}', $2) WHERE $12`,
+  values: [
+    report.id,
+    report.graph,
+    report.url,
+    report.position,
+    report.servingVersion,
+    report.canaryVersion,
+    report.answeredAttempt,
+    report.refusal && JSON.stringify(report.refusal),
+    report.failedVersion,
+    report.lastError?.replaceAll("\0", "") ?? null,
+    report.restartNeeded,
+    changed,
+  ],
+});
+
+/** On a clean stop, so that no push waits for the node to time out. */
+export const removeNode = (id: string): Statement => ({
+  text: `
+    WITH gone AS (DELETE FROM gqlforge.nodes WHERE id = $1 RETURNING graph)
+    SELECT pg_notify('${NODE_CHANNEL}', graph) FROM gone`,
+  values: [id],
+});
+
+export const writeTraffic = (node: Pick<NodeReport, "id" | "graph">, traffic: Traffic): Statement => ({
+  text: `
+    INSERT INTO gqlforge.traffic (graph, attempt, stage, version, node, requests, errors, latency)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+    ON CONFLICT (graph, attempt, stage, version, node)
+    DO UPDATE SET requests = $6, errors = $7, latency = $8, updated_at = now()`,
+  values: [
+    node.graph,
+    traffic.attempt,
+    traffic.stage,
+    traffic.version,
+    node.id,
+    traffic.requests,
+    traffic.errors,
+    traffic.latency,
+  ],
+});
+
+/** Adds to today's counts, and marks today as observed. */
+export const addUsage = (graph: string, usage: Usage): Statement => ({
+  // Ordered, so that two nodes take their row locks in the same order.
+  text: `
+    INSERT INTO gqlforge.usage AS usage (graph, day, coordinate, requests)
+    SELECT $1, (now() AT TIME ZONE 'UTC')::date, key, value::bigint FROM json_each_text($2) ORDER BY key
+    ON CONFLICT (graph, day, coordinate) DO UPDATE SET requests = usage.requests + excluded.requests`,
+  values: [graph, JSON.stringify({ ...usage, [OBSERVED]: 0 })],
+});

@@ -1,0 +1,196 @@
+/**
+ * The control database. After a change, run `npx drizzle-kit generate --config migrations/drizzle.config.json`.
+ * Documents are `json`, which unlike `jsonb` takes any string that JavaScript can hold.
+ */
+import { sql } from "drizzle-orm";
+import {
+  bigint,
+  date,
+  index,
+  integer,
+  json,
+  pgSchema,
+  primaryKey,
+  text,
+  timestamp,
+  uniqueIndex,
+} from "drizzle-orm/pg-core";
+import type { DesiredState, NodeReport, Refusal, TrafficCounts } from "./protocol.js";
+
+export const gqlforge = pgSchema("gqlforge");
+
+const instant = (name: string) => timestamp(name, { withTimezone: true });
+const count = (name: string) => bigint(name, { mode: "number" });
+
+/** One row, holding STORE_FORMAT. */
+export const store = gqlforge.table("store", { format: integer().primaryKey() });
+
+// The record: only ever added to.
+
+export const events = gqlforge.table(
+  "events",
+  {
+    graph: text().notNull(),
+    position: integer().notNull(),
+    format: integer().notNull(),
+    kind: text().notNull(),
+    version: integer().notNull(),
+    data: json().$type<object>().notNull(),
+    actor: text().notNull(),
+    at: instant("at").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.graph, table.position] }), index().on(table.graph, table.version)],
+);
+
+export const bundles = gqlforge.table("bundles", {
+  hash: text().primaryKey(),
+  format: integer().notNull(),
+  content: text().notNull(),
+  storedAt: instant("stored_at").notNull().defaultNow(),
+});
+
+// Projections: `gqlforge replay` rebuilds them from the events.
+
+export const graphs = gqlforge.table("graphs", {
+  name: text().primaryKey(),
+  position: integer().notNull(),
+  desired: json().$type<DesiredState>().notNull(),
+  /** The fold of the graph's events, so that a command need not read them all. */
+  state: json().notNull(),
+});
+
+export const versions = gqlforge.table(
+  "versions",
+  {
+    graph: text().notNull(),
+    number: integer().notNull(),
+    bundleHash: text("bundle_hash")
+      .notNull()
+      .references(() => bundles.hash),
+    requestId: text("request_id"),
+    message: text(),
+    author: text().notNull(),
+    submittedAt: instant("submitted_at").notNull(),
+    options: json().notNull(),
+    state: text({
+      enum: ["queued", "checking", "rejected", "preparing", "canary", "aborted", "live", "superseded", "rolled_back"],
+    }).notNull(),
+    /** Why it is in that state, where that needs saying. */
+    reason: text(),
+    jobId: text("job_id"),
+    report: json(),
+    /** The schema and routes that clients see, for later versions to be compared with. */
+    surface: json(),
+    attempt: integer(),
+    stage: integer().notNull().default(0),
+    stageStartedAt: instant("stage_started_at"),
+    refusals: json().$type<readonly (Refusal & { node: string })[]>(),
+    activatedAt: instant("activated_at"),
+    /** The version that was live before this one's rollout, to which a rollback returns. */
+    replaced: integer(),
+  },
+  (table) => [primaryKey({ columns: [table.graph, table.number] }), uniqueIndex().on(table.graph, table.requestId)],
+);
+
+// Written by nodes; protocol.ts explains the columns.
+
+export const nodes = gqlforge.table("nodes", {
+  id: text().primaryKey(),
+  graph: text().notNull(),
+  url: text(),
+  startedAt: instant("started_at").notNull().defaultNow(),
+  heartbeatAt: instant("heartbeat_at").notNull().defaultNow(),
+  position: integer().notNull(),
+  servingVersion: integer("serving_version"),
+  canaryVersion: integer("canary_version"),
+  answeredAttempt: integer("answered_attempt"),
+  refusal: json().$type<Refusal>(),
+  failedVersion: integer("failed_version"),
+  lastError: text("last_error"),
+  lastErrorAt: instant("last_error_at"),
+  restartNeeded: text("restart_needed").array().$type<NodeReport["restartNeeded"]>().notNull(),
+});
+
+export const traffic = gqlforge.table(
+  "traffic",
+  {
+    graph: text().notNull(),
+    attempt: integer().notNull(),
+    stage: integer().notNull(),
+    version: integer().notNull(),
+    node: text().notNull(),
+    requests: count("requests").notNull(),
+    errors: count("errors").notNull(),
+    latency: count("latency").array().notNull(),
+    updatedAt: instant("updated_at").notNull().defaultNow(),
+  },
+  (table) => [primaryKey({ columns: [table.graph, table.attempt, table.stage, table.version, table.node] })],
+);
+
+export const usage = gqlforge.table(
+  "usage",
+  {
+    graph: text().notNull(),
+    day: date().notNull(),
+    coordinate: text().notNull(),
+    requests: count("requests").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.graph, table.day, table.coordinate] })],
+);
+
+// The control plane's own plain rows.
+
+/** The fleet's totals for a canary's stage, as they stood at one moment. */
+export const samples = gqlforge.table(
+  "samples",
+  {
+    graph: text().notNull(),
+    version: integer().notNull(),
+    at: instant("at").notNull(),
+    stage: integer().notNull(),
+    stable: json().$type<TrafficCounts>().notNull(),
+    canary: json().$type<TrafficCounts>().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.graph, table.version, table.at] })],
+);
+
+export const jobs = gqlforge.table(
+  "jobs",
+  {
+    id: text().primaryKey(),
+    kind: text().notNull(),
+    graph: text().notNull(),
+    title: text().notNull(),
+    actor: text().notNull(),
+    state: text({ enum: ["queued", "running", "succeeded", "failed", "cancelled"] })
+      .notNull()
+      .default("queued"),
+    input: json().notNull(),
+    /** Input that no view shows, such as a URL with a password. It is wiped when the job ends. */
+    secret: json(),
+    progress: json().$type<Readonly<{ message: string; percent?: number }>>(),
+    result: json(),
+    error: json().$type<Readonly<{ message: string; hint?: string }>>(),
+    attempts: integer().notNull().default(0),
+    /** When a worker may take it: the end of a backoff while it is queued, or of its lease while it runs. */
+    dueAt: instant("due_at").notNull().defaultNow(),
+    createdAt: instant("created_at").notNull().defaultNow(),
+    startedAt: instant("started_at"),
+    finishedAt: instant("finished_at"),
+  },
+  (table) => [index().on(table.dueAt).where(sql`finished_at IS NULL`), index().on(table.createdAt)],
+);
+
+export const tokens = gqlforge.table("tokens", {
+  /** Never reused, so that a name in the history means one token. */
+  name: text().primaryKey(),
+  hash: text().notNull().unique(),
+  scopes: text({ enum: ["read", "push", "gen", "admin"] })
+    .array()
+    .notNull(),
+  /** Null for every graph. */
+  graphs: text().array(),
+  createdBy: text("created_by").notNull(),
+  createdAt: instant("created_at").notNull().defaultNow(),
+  revokedAt: instant("revoked_at"),
+});
