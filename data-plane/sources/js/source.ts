@@ -1,4 +1,32 @@
 import type { JsResolver } from "../../../compiler/directives/js.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
+import { asError, FieldError } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
 import type { OpenSource } from "../source.js";
+import { callWithJsonText, openScript, SCRIPT_LIMIT } from "./script.js";
 
-export const openSource: OpenSource<JsResolver> = () => Promise.reject(new Error("@js is not built yet."));
+const scopeOf = (args: Args | undefined, { headers, identity }: RequestContext): object => ({
+  args,
+  headers,
+  claims: identity?.claims ?? null,
+});
+
+export const openSource: OpenSource<JsResolver> = async (_resolvers, context) => {
+  const script = await openScript(context);
+  return ({ name }, { mutates }) => ({
+    load(parents, args, request) {
+      // A long list must not spend the limit once for each of its items.
+      let pastLimit: FieldError | undefined;
+      return parents.map((parent, index) => {
+        try {
+          return pastLimit ?? callWithJsonText(script, name, parent, scopeOf(args[index], request));
+        } catch (error) {
+          if (error instanceof FieldError && error.code === SCRIPT_LIMIT) pastLimit = error;
+          return asError(error);
+        }
+      });
+    },
+    callKey: mutates ? undefined : (parent, args, request) => stringifyJson([name, parent, scopeOf(args, request)]),
+  });
+};

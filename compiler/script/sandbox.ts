@@ -1,0 +1,146 @@
+import type { QuickJSContext, QuickJSHandle } from "quickjs-emscripten";
+import { messageOf } from "../failure.js";
+import { parseJson, stringifyJson } from "../values/json.js";
+
+export type Script = Readonly<{ path: string; text: string; timeoutMs: number; memoryMb: number }>;
+
+type FaultKind = "thrown" | "time" | "memory" | "crash";
+
+/** After a fault of the kind `memory` or `crash`, the sandbox must not be used again. */
+export class ScriptFault extends Error {
+  readonly kind: FaultKind;
+  /** The script's own stack trace. */
+  readonly trace: string;
+
+  constructor(kind: FaultKind, message: string, trace = "") {
+    super(message);
+    this.kind = kind;
+    this.trace = trace;
+  }
+}
+
+declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer } };
+
+const PAGES_PER_MB = 16;
+/** What the QuickJS build asks for at its start. */
+export const LEAST_MEMORY_MB = 16;
+/** Small enough that QuickJS reports runaway recursion before the host's own stack ends. */
+const STACK_BYTES = 128 << 10;
+
+// Runs before the script, so it keeps the real JSON functions whatever the script does to them.
+const PRELUDE = `(write) => {
+  const { parse, stringify } = JSON;
+  const show = (value) => (typeof value === "object" && !(value instanceof Error) ? stringify(value) : String(value));
+  const log = (...values) => write(values.map(show).join(" "));
+  globalThis.console = { log, info: log, warn: log, error: log, debug: log };
+  return (run, args) => {
+    const result = run(...parse(args));
+    return result instanceof Promise ? result.then((value) => stringify([value])) : stringify([result]);
+  };
+}`;
+
+/** A script in a WebAssembly instance of its own. Nothing needs closing: dropping it frees it all. */
+export class Sandbox {
+  readonly #script: Script;
+  readonly #vm: QuickJSContext;
+  readonly #invoke: QuickJSHandle;
+  readonly #functions = new Map<string, QuickJSHandle>();
+  #deadline = Number.POSITIVE_INFINITY;
+  #interrupted = false;
+
+  /** Runs the script's top level. Rejects with a ScriptFault. */
+  static async open(script: Script, print: (line: string) => void): Promise<Sandbox> {
+    const { newQuickJSWASMModuleFromVariant, newVariant, RELEASE_SYNC } = await import("quickjs-emscripten");
+    // QuickJS cannot count its allocations in this build, so the limit is on the memory that holds them.
+    const wasmMemory = new WebAssembly.Memory({
+      initial: LEAST_MEMORY_MB * PAGES_PER_MB,
+      maximum: script.memoryMb * PAGES_PER_MB,
+    });
+    const module = await newQuickJSWASMModuleFromVariant(newVariant(RELEASE_SYNC, { wasmMemory }));
+    return new Sandbox(script, module.newContext(), print);
+  }
+
+  private constructor(script: Script, vm: QuickJSContext, print: (line: string) => void) {
+    this.#script = script;
+    this.#vm = vm;
+    vm.runtime.setMaxStackSize(STACK_BYTES);
+    vm.runtime.setInterruptHandler(() => {
+      this.#interrupted = performance.now() > this.#deadline;
+      return this.#interrupted;
+    });
+    const write = vm.newFunction("write", (line) => print(vm.getString(line)));
+    this.#invoke = vm.callFunction(vm.evalCode(PRELUDE).unwrap(), vm.undefined, write).unwrap();
+    this.#limited(() => this.#unwrap(vm.evalCode(script.text, script.path, { type: "global" })).dispose());
+  }
+
+  /** `name` must be an identifier. It is evaluated because a top-level `const` is no property of the global object. */
+  hasFunction(name: string): boolean {
+    if (this.#functions.has(name)) return true;
+    const found = this.#limited(() => this.#vm.evalCode(name, "lookup", { type: "global" }));
+    if (found.error || this.#vm.typeof(found.value) !== "function") {
+      found.dispose();
+      return false;
+    }
+    this.#functions.set(name, found.value);
+    return true;
+  }
+
+  /** JSON values in and out; `undefined` comes back as null. Throws a ScriptFault. */
+  call(name: string, args: readonly unknown[]): unknown {
+    const run = this.hasFunction(name) ? this.#functions.get(name) : undefined;
+    if (!run) throw new ScriptFault("thrown", `${name} is not a function`);
+    const vm = this.#vm;
+    const input = stringifyJson(args);
+    // The library copies a string in without checking that there was room for it.
+    if (Buffer.byteLength(input) * 4 > this.#script.memoryMb * 2 ** 20)
+      throw new ScriptFault("memory", "out of memory");
+    return this.#limited(() => {
+      const result = this.#unwrap(
+        vm.newString(input).consume((text) => vm.callFunction(this.#invoke, vm.undefined, run, text)),
+      );
+      const output = (vm.typeof(result) === "string" ? result : this.#settle(result)).consume((text) =>
+        vm.getString(text),
+      );
+      if (output === "") throw new ScriptFault("memory", "out of memory");
+      return (parseJson(output) as unknown[])[0];
+    });
+  }
+
+  #settle(promise: QuickJSHandle): QuickJSHandle {
+    const jobs = this.#vm.runtime.executePendingJobs();
+    const state = promise.consume((handle) => this.#vm.getPromiseState(handle));
+    if (jobs.error) throw this.#faultOf(jobs.error);
+    if (state.type === "fulfilled") return state.value;
+    if (state.type === "rejected") throw this.#faultOf(state.error);
+    throw new ScriptFault(this.#interrupted ? "time" : "thrown", "its promise never settles");
+  }
+
+  #limited<Result>(work: () => Result): Result {
+    this.#deadline = performance.now() + this.#script.timeoutMs;
+    this.#interrupted = false;
+    try {
+      return work();
+    } catch (error) {
+      throw error instanceof ScriptFault ? error : new ScriptFault("crash", messageOf(error));
+    }
+  }
+
+  #unwrap(result: ReturnType<QuickJSContext["evalCode"]>): QuickJSHandle {
+    if (result.error) throw this.#faultOf(result.error);
+    return result.value;
+  }
+
+  #faultOf(handle: QuickJSHandle): ScriptFault {
+    if (this.#interrupted) {
+      handle.dispose();
+      return new ScriptFault("time", `it ran for more than ${this.#script.timeoutMs} ms`);
+    }
+    const thrown: unknown = this.#vm.dump(handle);
+    if (handle.alive) handle.dispose();
+    const { message = thrown, stack } = Object(thrown) as { message?: unknown; stack?: string };
+    // With no room left for an error, QuickJS throws null, or an error that cannot be read.
+    if (thrown === null || thrown === "" || message === "out of memory")
+      return new ScriptFault("memory", "out of memory");
+    return new ScriptFault("thrown", typeof message === "string" ? message : stringifyJson(message), stack);
+  }
+}

@@ -1,0 +1,117 @@
+import {
+  createLocalJWKSet,
+  decodeProtectedHeader,
+  errors,
+  type JSONWebKeySet,
+  type JWTVerifyOptions,
+  jwtVerify,
+} from "jose";
+import { LRUCache } from "lru-cache";
+import type { JwksProvider, KeySet, RemoteKeys } from "../../compiler/auth/providers.js";
+import { Failure } from "../../compiler/failure.js";
+import { parseJson } from "../../compiler/values/json.js";
+import type { SourceContext } from "../sources/source.js";
+import { operatorText } from "../sources/templates.js";
+import { type KeyAddress, RemoteKeySet } from "./remote-keys.js";
+import type { Proof, Verifier } from "./verifier.js";
+
+const REMEMBERED_TOKEN_BYTES = 4 << 20;
+
+type Key = Awaited<ReturnType<ReturnType<typeof createLocalJWKSet>>> | Uint8Array;
+
+/** Checks tokens against one set of keys. What it remembers goes with it when the keys change. */
+function verifierOf(
+  set: KeySet,
+  secrets: KeySet["keys"],
+  options: JWTVerifyOptions & { clockTolerance: number },
+): Verifier["verify"] {
+  const publicKey = createLocalJWKSet(set as JSONWebKeySet);
+  const accepted = new LRUCache<string, Proof>({
+    maxSize: REMEMBERED_TOKEN_BYTES,
+    sizeCalculation: (_, token) => token.length,
+  });
+
+  async function* keysFor(token: string): AsyncIterable<Key> {
+    const header = decodeProtectedHeader(token);
+    if (header.alg?.startsWith("HS")) {
+      for (const { k, kid, alg } of secrets)
+        if ((alg ?? header.alg) === header.alg && (header.kid ?? kid) === kid)
+          yield Buffer.from(String(k), "base64url");
+      return;
+    }
+    try {
+      yield await publicKey(header);
+    } catch (error) {
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+      yield* error;
+    }
+  }
+
+  return async (token) => {
+    const known = accepted.get(token);
+    if (known && (known.expiresAt === undefined || Date.now() < known.expiresAt)) return known;
+    for await (const key of keysFor(token)) {
+      try {
+        const { exp } = (await jwtVerify(token, key, options)).payload;
+        // Read again, because jose rounds a long number such as a tenant's id.
+        const claims = parseJson(Buffer.from(token.split(".")[1] ?? "", "base64url").toString()) as Proof["claims"];
+        const proof = { claims, expiresAt: exp === undefined ? undefined : (exp + options.clockTolerance) * 1000 };
+        accepted.set(token, proof);
+        return proof;
+      } catch (error) {
+        if (!(error instanceof errors.JWSSignatureVerificationFailed)) throw error;
+      }
+    }
+    throw new errors.JWKSNoMatchingKey("no key verifies the signature");
+  };
+}
+
+async function openRemoteKeys(keys: RemoteKeys, id: string, context: SourceContext): Promise<RemoteKeySet> {
+  const address: KeyAddress = {
+    ...keys,
+    url: operatorText(keys.url, context.operator),
+    headers: keys.headers.map(([name, value]) => [name, operatorText(value, context.operator)]),
+  };
+  const remote = context.lease(`jwks ${JSON.stringify(address)}`, () => ({
+    value: new RemoteKeySet(address, context.log),
+    close() {},
+  }));
+  if ((await remote.current()).keys.length === 0 && !context.tolerateOutages)
+    throw new Failure(
+      `The keys of the Jwks link "${id}" cannot be fetched: ${remote.failure ?? "the set is empty"}.`,
+      "Check that the link's src is the URL of a key set, with no redirect, and that this node can reach it.",
+    );
+  return remote;
+}
+
+export async function openTokenVerifier(provider: JwksProvider, context: SourceContext): Promise<Verifier> {
+  const options = {
+    issuer: provider.issuer?.map((issuer) => operatorText(issuer, context.operator)),
+    audience: provider.audience?.map((audience) => operatorText(audience, context.operator)),
+    clockTolerance: provider.clockToleranceSeconds,
+  };
+  const { keys } = provider;
+  if ("keys" in keys) {
+    const secrets = keys.keys.filter(({ kty, use = "sig" }) => kty === "oct" && use === "sig");
+    return { scheme: "bearer", verify: verifierOf(keys, secrets, options) };
+  }
+
+  const remote = await openRemoteKeys(keys, provider.id, context);
+  let latest: { set: KeySet; verify: Verifier["verify"] } | undefined;
+  const verifyWith = (set: KeySet, token: string): Promise<Proof> => {
+    // A secret that is served at a URL is no secret.
+    if (latest?.set !== set) latest = { set, verify: verifierOf(set, [], options) };
+    return latest.verify(token);
+  };
+  return {
+    scheme: "bearer",
+    async verify(token) {
+      try {
+        return await verifyWith(await remote.current(), token);
+      } catch (error) {
+        if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
+        return verifyWith(await remote.refetch(), token);
+      }
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import { Sandbox, type Script, ScriptFault } from "../../../compiler/script/sandbox.js";
+import { parseJson, stringifyJson } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { SourceContext } from "../source.js";
+
+export interface RunningScript {
+  /** JSON values in and out. Throws a FieldError. */
+  call(name: string, ...args: unknown[]): unknown;
+}
+
+export const SCRIPT_LIMIT = "SCRIPT_LIMIT_EXCEEDED";
+
+function errorOf(fault: ScriptFault, name: string, { timeoutMs, memoryMb }: Script): FieldError {
+  const pastLimit = (limit: string, what: string): FieldError =>
+    new FieldError(SCRIPT_LIMIT, `The function "${name}" exceeds the ${what} (the Script link's meta.${limit}).`, {
+      extensions: { limit },
+    });
+  switch (fault.kind) {
+    case "time":
+      return pastLimit("timeout", `time limit of ${timeoutMs} ms`);
+    case "memory":
+      return pastLimit("memory", `memory limit of ${memoryMb} MB`);
+    case "thrown":
+      return new FieldError("SCRIPT_ERROR", `The function "${name}" failed: ${fault.message}`, { cause: fault });
+    case "crash":
+      return new FieldError("SCRIPT_ERROR", `The function "${name}" brought its sandbox down.`, { cause: fault });
+  }
+}
+
+async function startScript({ blueprint: { script }, log }: SourceContext): Promise<RunningScript> {
+  if (!script) throw new Error("The config links no script.");
+  const open = (): Promise<Sandbox> => Sandbox.open(script, (line) => log.info({ script: script.path }, line));
+  // Opening is asynchronous and calls are not, so a spare stands ready for when the one in use is spoilt.
+  const ready = [await open(), await open()];
+  let opening = 0;
+  const replenish = (): void => {
+    if (ready.length + opening >= 2) return;
+    opening++;
+    void open()
+      .then(
+        (sandbox) => ready.push(sandbox),
+        (error: unknown) => log.error({ err: error }, "The script could not be restarted."),
+      )
+      .finally(() => opening--);
+  };
+  return {
+    call(name, ...args) {
+      const [sandbox] = ready;
+      try {
+        if (!sandbox) throw new FieldError("SCRIPT_ERROR", "The script is restarting; try again.", { status: 503 });
+        return sandbox.call(name, args);
+      } catch (error) {
+        if (!(error instanceof ScriptFault)) throw error;
+        if (error.kind === "memory" || error.kind === "crash") ready.shift();
+        throw errorOf(error, name, script);
+      } finally {
+        replenish();
+      }
+    },
+  };
+}
+
+const running = new WeakMap<SourceContext["blueprint"], Promise<RunningScript>>();
+
+/** The generation's one script, whichever source asks. */
+export function openScript(context: SourceContext): Promise<RunningScript> {
+  let script = running.get(context.blueprint);
+  if (!script) {
+    script = startScript(context);
+    running.set(context.blueprint, script);
+    context.defer(() => void running.delete(context.blueprint));
+  }
+  return script;
+}
+
+/** Calls a function that takes `value` as JSON text and returns JSON text, or else the value itself. */
+export function callWithJsonText(script: RunningScript, name: string, value: unknown, ...rest: unknown[]): unknown {
+  const result = script.call(name, stringifyJson(value), ...rest);
+  if (typeof result !== "string") return result;
+  try {
+    return parseJson(result);
+  } catch {
+    throw new FieldError("SCRIPT_ERROR", `The function "${name}" returned text that is not JSON; use JSON.stringify.`);
+  }
+}
