@@ -1,0 +1,89 @@
+import { createReadStream, existsSync, statSync } from "node:fs";
+import { userInfo } from "node:os";
+import type { ClientConfig } from "pg";
+import { Failure } from "../failure.js";
+import { type Environment, type Parameters, readParameters } from "./connection/parameters.js";
+import { tlsConfig } from "./connection/tls.js";
+
+const SOCKET_FOLDERS = ["/var/run/postgresql", "/tmp"];
+
+type Target = Readonly<{ host: string; port: number; user: string; database: string }>;
+
+function wholeNumber(parameters: Parameters, key: keyof Parameters, most = 2_000_000): number | undefined {
+  const text = parameters[key];
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
+  throw new Failure(`The database's ${key} is not valid.`, `Give a whole number up to ${most}.`);
+}
+
+function systemUser(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    throw new Failure(
+      "The database URL names no user, and this process's user has no name.",
+      "Add one, or set PGUSER.",
+    );
+  }
+}
+
+function targetOf(parameters: Parameters): Target {
+  const port = wholeNumber(parameters, "port", 65_535) ?? 5432;
+  const host =
+    parameters.hostaddr ??
+    parameters.host ??
+    SOCKET_FOLDERS.find((folder) => existsSync(`${folder}/.s.PGSQL.${port}`)) ??
+    "localhost";
+  const user = parameters.user ?? systemUser();
+  return { host, port, user, database: parameters.dbname ?? user };
+}
+
+async function passwordFromFile(target: Target, parameters: Parameters, env: Environment): Promise<string> {
+  const { default: pgpass } = await import("pgpass/lib/helper.js");
+  const file = parameters.passfile ?? pgpass.getFileName(env);
+  const stats = statSync(file, { throwIfNoEntry: false });
+  const host = SOCKET_FOLDERS.includes(target.host) ? "localhost" : (parameters.host ?? target.host);
+  const password =
+    stats &&
+    pgpass.usePgPass(stats, file) &&
+    (await new Promise<string | undefined>((done) =>
+      pgpass.getPassword({ ...target, host }, createReadStream(file), done),
+    ));
+  if (password) return password;
+  throw new Failure(
+    "The database asks for a password, and none was given.",
+    "Put it in the URL, PGPASSWORD or ~/.pgpass.",
+  );
+}
+
+/**
+ * Settings for a pg client or pool that connects as psql would. Throws a Failure for a URL that is not valid.
+ * The result may hold functions, so compare URLs, not results.
+ */
+export function connectionConfig(url: string, env: Environment): ClientConfig {
+  const parameters = readParameters(url, env);
+  const target = targetOf(parameters);
+  const timeout = wholeNumber(parameters, "connect_timeout");
+  return {
+    ...target,
+    password: parameters.password ?? (() => passwordFromFile(target, parameters, env)),
+    ...tlsConfig(parameters, env, target.host.startsWith("/")),
+    ...(parameters.options !== undefined && { options: parameters.options }),
+    ...(parameters.application_name !== undefined && { application_name: parameters.application_name }),
+    ...(timeout !== undefined && { connectionTimeoutMillis: timeout * 1000 }),
+    fallback_application_name: parameters.fallback_application_name ?? "gqlforge",
+    keepAlive: parameters.keepalives !== "0",
+    keepAliveInitialDelayMillis: (wholeNumber(parameters, "keepalives_idle") ?? 30) * 1000,
+  };
+}
+
+/** Names a database in a message, with no password. Never throws. */
+export function describeDatabase(url: string): string {
+  try {
+    const { user, host = "", port, dbname = "" } = readParameters(url, {});
+    const address = `${host.includes(":") ? `[${host}]` : encodeURIComponent(host)}${port ? `:${port}` : ""}`;
+    return `postgres://${user ? `${user}@` : ""}${address}/${dbname}`;
+  } catch {
+    return "the database";
+  }
+}

@@ -1,0 +1,107 @@
+import { Failure } from "../../failure.js";
+import { suggest } from "../../suggest.js";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** libpq's keywords that we honour, with the variable that each falls back to. */
+const VARIABLES = {
+  host: "PGHOST",
+  hostaddr: "PGHOSTADDR",
+  port: "PGPORT",
+  dbname: "PGDATABASE",
+  user: "PGUSER",
+  password: "PGPASSWORD",
+  passfile: "PGPASSFILE",
+  options: "PGOPTIONS",
+  application_name: "PGAPPNAME",
+  fallback_application_name: undefined,
+  connect_timeout: "PGCONNECT_TIMEOUT",
+  keepalives: undefined,
+  keepalives_idle: undefined,
+  channel_binding: "PGCHANNELBINDING",
+  sslmode: "PGSSLMODE",
+  sslnegotiation: "PGSSLNEGOTIATION",
+  sslrootcert: "PGSSLROOTCERT",
+  sslcert: "PGSSLCERT",
+  sslkey: "PGSSLKEY",
+  sslcrl: "PGSSLCRL",
+  sslpassword: undefined,
+} as const;
+
+/** Keywords that we accept only with values which ask for what happens anyway. */
+const FIXED: Readonly<Record<string, RegExp>> = {
+  client_encoding: /^(utf-?8|auto)$/i,
+  gssencmode: /^(disable|prefer)$/,
+  sslcompression: /^0$/,
+  sslsni: /^1$/,
+  target_session_attrs: /^any$/,
+};
+
+export type Parameters = Partial<Record<keyof typeof VARIABLES, string>>;
+
+const SHAPE = "Write it as postgres://user:password@host:5432/database, with %-escapes for @ / ? % in a part.";
+
+// libpq's grammar, which is not a WHATWG URL's: every part is optional, `#` is ordinary and `+` is no space.
+// https://www.postgresql.org/docs/current/libpq-connect.html#LIBPQ-CONNSTRING-URIS
+const URI =
+  /^postgres(?:ql)?:\/\/(?:(?<user>[^:/?]*)(?::(?<password>[^/]*?))?@(?![^/?]*@))?(?<hosts>[^/?]*)(?:\/(?<dbname>[^?]*))?(?:\?(?<query>.*))?$/is;
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw new Failure("The database URL has a % that starts no valid escape.", "Write a literal % as %25.");
+  }
+}
+
+function readQuery(query: string): Parameters {
+  const parameters: Record<string, string> = {};
+  for (const pair of query.split("&").filter((pair) => pair !== "")) {
+    const [, key, text] = /^(\w+)=(.*)$/s.exec(pair) ?? [];
+    if (key === undefined || text === undefined) {
+      throw new Failure("The database URL has a parameter that is not name=value.", SHAPE);
+    }
+    const value = decode(text);
+    if (key === "ssl" && value === "true") parameters.sslmode = "require";
+    else if (Object.hasOwn(VARIABLES, key)) parameters[key] = value;
+    else if (!Object.hasOwn(FIXED, key)) {
+      throw new Failure(
+        `The database URL's parameter "${key}" is not supported.`,
+        suggest(key, Object.keys(VARIABLES)),
+      );
+    } else if (!FIXED[key]?.test(value)) {
+      throw new Failure(`The database URL's ${key}=${value} is not supported.`, "Remove the parameter.");
+    }
+  }
+  return parameters;
+}
+
+/** What the URL says, then what the `PG*` variables do. No message quotes a part that may hold the password. */
+export function readParameters(url: string, env: Environment): Parameters {
+  const parts = URI.exec(url.trim())?.groups;
+  if (!parts) throw new Failure("The database URL does not start with postgres:// or postgresql://.", SHAPE);
+  const { user = "", password = "", hosts = "", dbname = "", query = "" } = parts;
+  const address = /^(?:\[([^\]]+)\]|([^:]*))(?::(\d*))?$/.exec(hosts);
+  // An @ after the host means that an unescaped / cut the password short.
+  if (!(address || hosts.includes(",")) || (user === "" && hosts.includes(":") && dbname.includes("@"))) {
+    throw new Failure("The database URL's host or port is not valid.", SHAPE);
+  }
+  const given: Parameters = {
+    user: decode(user),
+    password: decode(password),
+    host: decode(address?.[1] ?? address?.[2] ?? hosts),
+    port: address?.[3],
+    dbname: decode(dbname),
+    ...readQuery(query),
+  };
+  const parameters: Parameters = Object.fromEntries(
+    Object.entries(VARIABLES).map(([key, variable]) => [
+      key,
+      given[key as keyof Parameters] || (variable && env[variable]) || undefined,
+    ]),
+  );
+  if (parameters.host?.includes(",")) {
+    throw new Failure("The database URL names several hosts.", "Name one, such as a proxy in front of them.");
+  }
+  return parameters;
+}

@@ -1,0 +1,65 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { ConnectionOptions } from "node:tls";
+import type { ClientConfig } from "pg";
+import { Failure, messageOf } from "../../failure.js";
+import { suggest } from "../../suggest.js";
+import { NegotiatingSocket } from "./negotiating-socket.js";
+import type { Environment, Parameters } from "./parameters.js";
+
+const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+
+const DEFAULT_FILES = {
+  sslrootcert: "root.crt",
+  sslcrl: "root.crl",
+  sslcert: "postgresql.crt",
+  sslkey: "postgresql.key",
+} as const;
+
+function readPem(key: keyof typeof DEFAULT_FILES, parameters: Parameters, env: Environment): Buffer | undefined {
+  const folder = env.APPDATA ? join(env.APPDATA, "postgresql") : env.HOME && join(env.HOME, ".postgresql");
+  const fallback = folder && join(folder, DEFAULT_FILES[key]);
+  const path = parameters[key] ?? (fallback && existsSync(fallback) ? fallback : undefined);
+  try {
+    return path === undefined ? undefined : readFileSync(path);
+  } catch (error) {
+    throw new Failure(
+      `The database's ${key} cannot be read: ${messageOf(error)}`,
+      "Check the path and its permissions.",
+    );
+  }
+}
+
+/** https://www.postgresql.org/docs/current/libpq-ssl.html#LIBPQ-SSL-PROTECTION */
+export function tlsConfig(parameters: Parameters, env: Environment, overSocket: boolean): ClientConfig {
+  const systemRoots = parameters.sslrootcert === "system";
+  const mode = parameters.sslmode ?? (systemRoots ? "verify-full" : "prefer");
+  if (!MODES.includes(mode)) throw new Failure(`"${mode}" is not an sslmode.`, suggest(mode, MODES));
+  if (mode === "disable" || overSocket) return { ssl: false };
+
+  const ca = systemRoots ? undefined : readPem("sslrootcert", parameters, env);
+  if (mode !== "verify-full" && (systemRoots || (mode === "verify-ca" && !ca))) {
+    throw new Failure(
+      `sslmode=${mode} would trust any certificate from a public authority.`,
+      "Name your authority's certificate with sslrootcert=FILE, or use sslmode=verify-full.",
+    );
+  }
+  const options: ConnectionOptions = {
+    ca,
+    crl: readPem("sslcrl", parameters, env),
+    cert: readPem("sslcert", parameters, env),
+    key: readPem("sslkey", parameters, env),
+    passphrase: parameters.sslpassword,
+    rejectUnauthorized: mode === "verify-full" || (ca !== undefined && mode !== "allow" && mode !== "prefer"),
+    ...(mode !== "verify-full" && { checkServerIdentity: () => undefined }),
+  };
+  const binding = parameters.channel_binding ?? "prefer";
+  if ((mode === "allow" || mode === "prefer") && binding !== "require") {
+    return { ssl: false, stream: () => new NegotiatingSocket(options) };
+  }
+  return {
+    ssl: options,
+    enableChannelBinding: binding !== "disable",
+    sslnegotiation: parameters.sslnegotiation === "direct" ? "direct" : "postgres",
+  };
+}

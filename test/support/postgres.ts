@@ -1,0 +1,57 @@
+import { randomBytes } from "node:crypto";
+import pg from "pg";
+import { inject } from "vitest";
+import { connectionConfig } from "../../compiler/catalog/connection.js";
+import { ensureDatabase, startEmbeddedPostgres } from "../../control-plane/embedded/postgres.js";
+import { makeFolder } from "./folder.js";
+import { TEST_SETTINGS } from "./postgres-server.js";
+
+/** Runs SQL on a connection of its own, so that it works across restarts, and gives pg's result. */
+export async function runSql(url: string, text: string, values?: unknown[]) {
+  const client = new pg.Client(connectionConfig(url, {}));
+  client.on("error", () => {});
+  await client.connect();
+  try {
+    return await client.query(text, values);
+  } finally {
+    await client.end();
+  }
+}
+
+/** A new database on the run's server, dropped on disposal. Its URL ends in `?sslmode=disable`. */
+export async function createDatabase(sql?: string) {
+  const server = inject("postgresUrl");
+  const name = `test_${randomBytes(8).toString("hex")}`;
+  const url = await ensureDatabase(server, name);
+  if (sql) await runSql(url, sql);
+  return {
+    name,
+    url,
+    query: (text: string, values?: unknown[]) => runSql(url, text, values),
+    [Symbol.asyncDispose]: async () => void (await runSql(server, `drop database ${name} with (force)`)),
+  };
+}
+
+/** A server that a test may stop and start again, with the same URL and data. */
+export async function startOwnPostgres(settings: Record<string, string | number> = {}) {
+  const folder = makeFolder();
+  const options = { directory: folder.root, settings: { ...TEST_SETTINGS, ...settings } };
+  let server = await startEmbeddedPostgres(options);
+  const { url } = server;
+  const stop = () => server.stop();
+  const restart = async () => {
+    await stop();
+    server = await startEmbeddedPostgres({ ...options, port: Number(new URL(url).port) });
+  };
+  return {
+    url,
+    query: (text: string, values?: unknown[]) => runSql(url, text, values),
+    stop,
+    start: restart,
+    restart,
+    async [Symbol.asyncDispose]() {
+      await stop();
+      folder[Symbol.dispose]();
+    },
+  };
+}
