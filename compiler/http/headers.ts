@@ -1,0 +1,46 @@
+import type { DirectiveUse } from "../config/model.js";
+import type { FieldContext } from "../directives/directive.js";
+import type { Template } from "../template/template.js";
+import { partsOf } from "./json-text.js";
+
+export type HeaderArg = Readonly<{ key: string; value: string; explode?: boolean }>;
+export type Header = Readonly<{ key: string; value: Template; explode: boolean }>;
+
+/** Headers that frame a message or belong to one connection. */
+export const MANAGED_HEADERS: ReadonlySet<string> = new Set([
+  "connection",
+  "content-length",
+  "expect",
+  "keep-alive",
+  "proxy-connection",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade",
+]);
+
+export const isHeaderName = (name: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(name);
+
+export function compileHeaders(
+  use: DirectiveUse<Partial<Record<"headers" | "cookies", readonly HeaderArg[]>>>,
+  argument: "headers" | "cookies",
+  context: FieldContext,
+): Header[] {
+  const isCookie = argument === "cookies";
+  return (use.args[argument] ?? []).flatMap(({ key, value: text, explode }, index) => {
+    const at = use.spanOf(argument, index);
+    const value = context.template(text, use.spanOf(argument, index, "value"));
+    const subject = `The ${isCookie ? "cookie" : "header"} "${key}" of "${context.coordinate}"`;
+    if (!isHeaderName(key)) {
+      const hint = "Use letters, digits, hyphens and underscores.";
+      context.error({ code: "invalid-header", message: `${subject} has an invalid name.`, at, hint });
+    } else if (partsOf(value)?.some((part) => typeof part === "string" && /[^\t\x20-\x7e\x80-\uffff]/.test(part))) {
+      const message = `${subject} has a line break or control character.`;
+      context.error({ code: "invalid-header", message, at, hint: "Write the value on one line." });
+    } else if (!isCookie && MANAGED_HEADERS.has(key.toLowerCase())) {
+      const message = `${subject} is set by the connection, so this value is not sent.`;
+      context.warn({ code: "unforwarded-header", message, at, hint: "Remove it." });
+    } else return [{ key, value, explode: explode ?? isCookie }];
+    return [];
+  });
+}

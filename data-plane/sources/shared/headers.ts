@@ -1,0 +1,88 @@
+import { referencesOf, type Template } from "../../../compiler/template/template.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { asText, bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
+
+/** Names in lower case. It may be shared between calls, so nobody changes it. */
+export type OutgoingHeaders = Readonly<Record<string, string>>;
+export type BuildHeaders = (parent: unknown, args: Args, request: RequestContext) => OutgoingHeaders;
+
+/** `print` defaults to the value as it reads inside text. */
+export type HeaderTemplate = Readonly<{ key: string; value: Template; print?: (value: unknown) => string }>;
+
+const NOT_IN_HEADER = /[^\t\x20-\x7e\x80-\uffff]/;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+
+export const isAbsent = (value: unknown): value is null | undefined => value === undefined || value === null;
+
+/** True when every call of a generation gets the same value. */
+export const isFixed = (template: Template): boolean =>
+  referencesOf(template).every(({ root }) => root === "env" || root === "vars");
+
+/** As `bindTemplate`, except that text is missing when all the values in it are: `Bearer ` alone is no token. */
+export function bindOptional(template: Template, operator: Operator): Evaluate {
+  const evaluate = bindTemplate(template, operator);
+  if (template.kind !== "text") return evaluate;
+  const references = referencesOf(template).map((reference) => bindReference(reference, operator));
+  return (parent, args, request) =>
+    references.every((read) => isAbsent(read(parent, args, request))) ? undefined : evaluate(parent, args, request);
+}
+
+/** Refuses what would end the header. Text that one byte a character cannot hold goes as UTF-8. */
+export function headerValue(name: string, text: string): string {
+  if (NOT_IN_HEADER.test(text))
+    throw new FieldError("BAD_USER_INPUT", `The value for the header "${name}" has a line break or control character.`);
+  return BEYOND_LATIN1.test(text) ? Buffer.from(text).toString("latin1") : text;
+}
+
+/**
+ * `defaults`, then the client's headers that `forwarded` names, then the configured ones: the later wins. A header
+ * whose value is missing or null is left out. When nothing varies, every call gets the same object.
+ */
+export function bindHeaders(
+  configured: readonly HeaderTemplate[],
+  forwarded: readonly string[],
+  operator: Operator,
+  defaults: OutgoingHeaders = {},
+): BuildHeaders {
+  const entries = configured.map(({ key, value, print = asText }) => ({
+    name: key.toLowerCase(),
+    read: bindOptional(value, operator),
+    print,
+  }));
+  // A client must not fill in a header that the config leaves empty.
+  const passed = forwarded.filter((name) => !entries.some((entry) => entry.name === name));
+  const repeats = new Set(entries.map(({ name }) => name)).size < entries.length;
+  const build: BuildHeaders = (parent, args, request) => {
+    const headers: Record<string, string> = { ...defaults };
+    for (const name of passed) {
+      const value = request.headers[name];
+      if (value !== undefined) headers[name] = headerValue(name, Array.isArray(value) ? value.join(", ") : value);
+    }
+    const written = repeats ? new Set<string>() : undefined;
+    for (const { name, read, print } of entries) {
+      const value = read(parent, args, request);
+      if (isAbsent(value)) continue;
+      const text = headerValue(name, print(value));
+      headers[name] = written?.has(name) ? `${headers[name]}${name === "cookie" ? "; " : ", "}${text}` : text;
+      written?.add(name);
+    }
+    return headers;
+  };
+  if (passed.length > 0 || !configured.every(({ value }) => isFixed(value))) return build;
+  const fixed = build(undefined, {}, undefined as never);
+  return () => fixed;
+}
+
+let lastHeaders: OutgoingHeaders | undefined;
+let lastKey = "";
+
+/** The headers' part in the key of a cache entry, a batch or a shared call. */
+export function headersKey(headers: OutgoingHeaders): string {
+  if (headers !== lastHeaders) {
+    lastKey = JSON.stringify(headers);
+    lastHeaders = headers;
+  }
+  return lastKey;
+}
