@@ -1,10 +1,50 @@
+import type { ServerSettings } from "../../compiler/directives/server.js";
+import { Failure } from "../../compiler/failure.js";
+import { isHeaderValue } from "../../compiler/server/headers.js";
+import { type Authenticate, openAuthentication } from "../auth/authenticate.js";
 import type { Engine } from "../engine/api.js";
 import type { SourceContext } from "../sources/source.js";
+import { operatorText } from "../sources/templates.js";
+import { type Counters, newCounters } from "./telemetry/counters.js";
 
 /** What the server works out once a generation: routes, auth, CORS, headers. */
-export type Gateway = Readonly<{ engine: Engine }>;
+export type Gateway = Readonly<{
+  engine: Engine;
+  settings: ServerSettings;
+  authenticate: Authenticate | undefined;
+  /** On every response: names and values in turn. */
+  headers: readonly string[];
+  /** Whether anything in upstreams' response headers reaches the client. */
+  relaysHeaders: boolean;
+  /** Request headers that may make a response one client's own. */
+  personalHeaders: readonly string[];
+  counters: Counters;
+}>;
+
+function fixedHeaders(version: string, { blueprint, operator }: SourceContext): string[] {
+  const { custom, cors } = blueprint.server.headers;
+  const headers = ["gqlforge-version", version];
+  if (cors) headers.push("vary", [...new Set(["origin", ...cors.vary])].join(", "));
+  for (const { name, value } of custom) {
+    const text = operatorText(value, operator);
+    if (!isHeaderValue(text))
+      throw new Failure(`The value of the "${name}" header is not one line of ASCII.`, "Check the variables it uses.");
+    headers.push(name, text);
+  }
+  return headers;
+}
 
 /** Rejecting refuses the version. */
-export const openGateway = async (_version: string, engine: Engine, _context: SourceContext): Promise<Gateway> => ({
-  engine,
-});
+export async function openGateway(version: string, engine: Engine, context: SourceContext): Promise<Gateway> {
+  const settings = context.blueprint.server;
+  const { setCookies, cacheControl, forwarded } = settings.headers;
+  return {
+    engine,
+    settings,
+    authenticate: await openAuthentication(context),
+    headers: fixedHeaders(version, context),
+    relaysHeaders: setCookies || cacheControl || forwarded.length > 0,
+    personalHeaders: ["authorization", "cookie"],
+    counters: newCounters(),
+  };
+}

@@ -1,20 +1,128 @@
+import { once } from "node:events";
+import { createServer, type Server as HttpServer, IncomingMessage } from "node:http";
+import { type AddressInfo, Server as NetServer, type Socket } from "node:net";
+import type { Logger } from "pino";
+import { Failure, messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
+import type { Tls } from "../../compiler/server/tls.js";
+import { dispatch } from "./dispatch.js";
+import { PersistedQueries } from "./graphql/persisted.js";
+import type { Host } from "./host.js";
+import { Connections } from "./http/connections.js";
+import { Traffic } from "./http/traffic.js";
 import type { Generations } from "./port.js";
+import { Hub } from "./subscriptions/hub.js";
+import type { WebSockets } from "./subscriptions/websockets.js";
+import { type MetricsSnapshot, takeSnapshot } from "./telemetry/metrics.js";
+import { openTracing } from "./telemetry/tracing.js";
 
 export type ServerOptions = Readonly<{
   host: string;
   /** 0 takes a free one. */
   port: number;
-  tls?: Readonly<{ cert: string; key: string }>;
+  tls?: Tls;
   generations: Generations;
   log: Log;
+  /** Among several workers: gives every worker's `Server.metrics()`, this one's included. */
+  gatherMetrics?: () => Promise<MetricsSnapshot[]>;
 }>;
 
 export type Server = Readonly<{
   url: string;
+  /** This process's metrics, as JSON. */
+  metrics(): MetricsSnapshot;
   /** Stops listening, and resolves once requests in flight are answered. */
   close(): Promise<void>;
 }>;
 
+/** Longer than the 60 s of common load balancers, which must be the ones to close an idle connection. */
+const KEEP_ALIVE_MS = 72_000;
+const BACKLOG = 4096;
+
+/** Node sends every request with an Upgrade header to the `upgrade` listener, even the offer of h2c that Java makes. */
+class WebSocketOnlyUpgrade extends IncomingMessage {
+  declare offersUpgrade: boolean | null;
+
+  get upgrade(): boolean {
+    return this.offersUpgrade === true && this.headers.upgrade?.toLowerCase() === "websocket";
+  }
+
+  set upgrade(offered: boolean | null) {
+    this.offersUpgrade = offered;
+  }
+}
+
+const HTTP_OPTIONS = { IncomingMessage: WebSocketOnlyUpgrade, keepAliveTimeout: KEEP_ALIVE_MS };
+
+/** Takes up each new version's certificate, so that renewing one needs no restart. */
+async function createTlsServer(first: Tls, generations: Generations): Promise<HttpServer> {
+  const https = await import("node:https");
+  const server = https.createServer({ ...HTTP_OPTIONS, ...first, handshakeTimeout: 10_000 });
+  let current = first;
+  const stop = generations.onSwap(() => {
+    const next = generations.stable?.blueprint.server.tls;
+    if (!next || next.cert === current.cert) return;
+    server.setSecureContext(next);
+    current = next;
+  });
+  return server.once("close", stop);
+}
+
+async function listen(server: HttpServer, { host, port, tls }: ServerOptions): Promise<string> {
+  try {
+    await once(server.listen({ host, port, backlog: BACKLOG }), "listening");
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "EADDRINUSE")
+      throw new Failure(`Port ${port} on ${host} is in use.`, "Stop what is using it, or choose another with --port.");
+    throw new Failure(`Cannot listen on ${host}:${port}: ${messageOf(error)}`, "Choose another --host or --port.");
+  }
+  const name = host.includes(":") ? `[${host}]` : host;
+  return `${tls ? "https" : "http"}://${name}:${(server.address() as AddressInfo).port}`;
+}
+
 /** Rejects with a Failure when it cannot listen. */
-export const startServer = (_options: ServerOptions): Promise<Server> => Promise.reject(new Error("Not built yet."));
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { generations, log, tls } = options;
+  const metrics = (): MetricsSnapshot => takeSnapshot(host);
+  const host: Host = {
+    generations,
+    log,
+    logsRequests: (log as Partial<Logger>).isLevelEnabled?.("debug") ?? false,
+    tracing: await openTracing(log),
+    traffic: new Traffic(),
+    connections: new Connections(),
+    persisted: new PersistedQueries(),
+    hub: new Hub(),
+    gatherMetrics: options.gatherMetrics ?? (async () => [metrics()]),
+    closing: false,
+  };
+
+  const server = tls ? await createTlsServer(tls, generations) : createServer(HTTP_OPTIONS);
+  let webSockets: Promise<WebSockets> | undefined;
+  server.on("request", (request, response) => dispatch(host, request, response));
+  server.on(tls ? "secureConnection" : "connection", (socket: Socket) =>
+    host.connections.add(socket, generations.stable?.blueprint.server.limits.connections ?? Number.POSITIVE_INFINITY),
+  );
+  server.on("upgrade", (request, socket, head) => {
+    socket.on("error", () => socket.destroy());
+    webSockets ??= import("./subscriptions/websockets.js").then(({ WebSockets }) => new WebSockets(host));
+    void webSockets.then((loaded) => loaded.upgrade(request, socket, head));
+  });
+  const url = await listen(server, options);
+  server.on("error", (error) => log.error({ err: error }, "The server could not accept a connection"));
+  const stopFollowing = generations.onSwap(() => host.hub.followSwap());
+
+  const shutDown = async (): Promise<void> => {
+    host.closing = true;
+    // Only stops listening, where the HTTP server's own `close` would also cut connections.
+    NetServer.prototype.close.call(server);
+    stopFollowing();
+    await (await webSockets)?.close();
+    host.hub.close();
+    await host.connections.drain(() => host.traffic.count > 0);
+    server.close();
+    await host.tracing?.close();
+  };
+  let closed: Promise<void> | undefined;
+  return { url, metrics, close: () => (closed ??= shutDown()) };
+}

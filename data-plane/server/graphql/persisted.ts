@@ -1,0 +1,34 @@
+import { createHash } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import type { ServerSettings } from "../../../compiler/directives/server.js";
+import { isRecord } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import { badRequest } from "../refusals.js";
+
+/** The hash and the cache's own bookkeeping. */
+const ENTRY_BYTES = 200;
+
+/** Apollo's automatic persisted queries. Clients match these messages and codes exactly. */
+export class PersistedQueries {
+  #texts: LRUCache<string, string> | undefined = undefined;
+
+  /** The text that `extension` stands for, or the answer that makes a client send it. Remembers `query`. */
+  resolve(extension: unknown, query: string | undefined, settings: ServerSettings): string | FieldError {
+    if (!settings.persistedQueries)
+      return query ?? new FieldError("PERSISTED_QUERY_NOT_SUPPORTED", "PersistedQueryNotSupported", { status: 400 });
+    if (!isRecord(extension) || extension.version !== 1 || typeof extension.sha256Hash !== "string")
+      return badRequest('"persistedQuery" must be {"version": 1, "sha256Hash": "…"}.');
+    const maxSize = settings.limits.persistedQueryBytes;
+    if (this.#texts?.maxSize !== maxSize)
+      this.#texts = new LRUCache({ maxSize, sizeCalculation: (text) => Buffer.byteLength(text) + ENTRY_BYTES });
+    const hash = extension.sha256Hash.toLowerCase();
+    if (query === undefined)
+      return (
+        this.#texts.get(hash) ?? new FieldError("PERSISTED_QUERY_NOT_FOUND", "PersistedQueryNotFound", { status: 400 })
+      );
+    if (createHash("sha256").update(query).digest("hex") !== hash)
+      return badRequest('"sha256Hash" is not the hash of the query.');
+    this.#texts.set(hash, query);
+    return query;
+  }
+}

@@ -1,0 +1,40 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { CorsSettings } from "../../../compiler/server/headers.js";
+
+function matches(pattern: string, origin: string): boolean {
+  const [before = "", after] = pattern.split("*");
+  return after === undefined ? pattern === origin : origin.startsWith(before) && origin.endsWith(after);
+}
+
+export const allowsOrigin = (cors: CorsSettings | undefined, origin: string): boolean =>
+  cors?.allowOrigins.some((pattern) => matches(pattern, origin)) ?? false;
+
+/** For what browsers send from any page without a preflight: WebSocket handshakes, and POSTs with no body. */
+export function isForeignPage(cors: CorsSettings | undefined, headers: IncomingHttpHeaders): boolean {
+  const { origin, host } = headers;
+  if (origin === undefined || headers["sec-fetch-site"] === "same-origin") return false;
+  return origin !== `http://${host}` && origin !== `https://${host}` && !allowsOrigin(cors, origin);
+}
+
+/** Names and values in turn. An origin that is not allowed gets none, and the browser does the refusing. */
+export function corsHeaders(cors: CorsSettings, origin: string): string[] {
+  if (!allowsOrigin(cors, origin)) return [];
+  const headers = ["access-control-allow-origin", cors.allowOrigins.includes("*") ? "*" : origin];
+  if (cors.allowCredentials) headers.push("access-control-allow-credentials", "true");
+  if (cors.exposeHeaders.length > 0) headers.push("access-control-expose-headers", cors.exposeHeaders.join(", "));
+  return headers;
+}
+
+/** What a preflight gets besides `corsHeaders`. */
+export function preflightHeaders(cors: CorsSettings, request: IncomingHttpHeaders): string[] {
+  if (!allowsOrigin(cors, request.origin ?? "")) return [];
+  const methods = cors.allowMethods.join(", ") || request["access-control-request-method"];
+  const names = cors.allowHeaders.join(", ") || request["access-control-request-headers"];
+  const headers = ["vary", "access-control-request-method, access-control-request-headers"];
+  if (methods) headers.push("access-control-allow-methods", methods);
+  if (names) headers.push("access-control-allow-headers", names);
+  if (cors.maxAge !== undefined) headers.push("access-control-max-age", String(cors.maxAge));
+  if (cors.allowPrivateNetwork && request["access-control-request-private-network"] === "true")
+    headers.push("access-control-allow-private-network", "true");
+  return headers;
+}

@@ -1,0 +1,43 @@
+import type { HeaderSettings } from "../../../compiler/server/headers.js";
+import type { Headers } from "../../engine/request.js";
+
+const valuesOf = (header: string | string[] | undefined): string[] => [header ?? []].flat();
+
+/** Gathers what the client is to see of the headers that upstreams answered one request with. */
+export class RelayedHeaders {
+  readonly #settings: HeaderSettings;
+  readonly #cookies = new Set<string>();
+  readonly #forwarded = new Map<string, string>();
+  #maxAge = Number.POSITIVE_INFINITY;
+  #private: boolean;
+
+  /** `personal` is whether the request carries anything that may make its answer differ from another client's. */
+  constructor(settings: HeaderSettings, personal: boolean) {
+    this.#settings = settings;
+    this.#private = personal;
+  }
+
+  readonly add = (headers: Headers): void => {
+    const { setCookies, forwarded, cacheControl } = this.#settings;
+    if (setCookies) for (const cookie of valuesOf(headers["set-cookie"])) this.#cookies.add(cookie);
+    for (const name of forwarded)
+      if (headers[name] !== undefined) this.#forwarded.set(name, valuesOf(headers[name]).join(", "));
+    if (!cacheControl) return;
+    const policy = valuesOf(headers["cache-control"]).join(",").toLowerCase();
+    const lifetime = /no-store|no-cache/.test(policy) ? 0 : Number(/\bmax-age="?(\d{1,10})/.exec(policy)?.[1] ?? 0);
+    this.#maxAge = Math.min(this.#maxAge, lifetime - (Number.parseInt(String(headers.age), 10) || 0));
+    this.#private ||= policy.includes("private");
+  };
+
+  /** Names and values in turn. */
+  list(cacheable: boolean): string[] {
+    const headers = [...this.#forwarded, ...[...this.#cookies].map((cookie) => ["set-cookie", cookie])].flat();
+    if (!Number.isFinite(this.#maxAge)) return headers;
+    const scope = this.#private || this.#cookies.size > 0 ? "private" : "public";
+    return [
+      ...headers,
+      "cache-control",
+      cacheable && this.#maxAge > 0 ? `${scope}, max-age=${this.#maxAge}` : "no-store",
+    ];
+  }
+}

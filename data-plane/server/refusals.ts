@@ -1,0 +1,43 @@
+import { FieldError } from "../engine/field-error.js";
+import { printResult, type Result } from "../engine/result.js";
+import type { Outcome } from "./port.js";
+
+export const badRequest = (message: string, status = 400): FieldError =>
+  new FieldError("BAD_REQUEST", message, { status });
+
+export const notFound = (message: string): FieldError => new FieldError("NOT_FOUND", message, { status: 404 });
+
+export const notReady = (): FieldError =>
+  new FieldError("NOT_READY", "This node has no version to serve yet.", { status: 503 });
+
+export const clientLeft = (): FieldError => new FieldError("CANCELLED", "The client went away.");
+
+export const internalError = (): FieldError => new FieldError("INTERNAL_SERVER_ERROR", "Internal server error.");
+
+export const overloaded = (limit: string, most: number): FieldError =>
+  new FieldError("OVERLOADED", `The server is at its limit of ${most} (limits.${limit}). Try again shortly.`, {
+    status: 503,
+    extensions: { limit },
+  });
+
+export const timedOut = (milliseconds: number, status = 504): FieldError =>
+  new FieldError("TIMEOUT", `The request exceeds the limit of ${milliseconds} ms (globalResponseTimeout).`, {
+    status,
+    extensions: { limit: "globalResponseTimeout" },
+  });
+
+export const withStatus = ({ code, message, extensions }: FieldError, status: number): FieldError =>
+  new FieldError(code, message, { extensions, status });
+
+export const resultOf = ({ message, code, extensions, status }: FieldError): Result => ({
+  data: undefined,
+  errors: [{ message, extensions: { code, ...extensions } }],
+  status,
+});
+
+export const printRefusal = (error: FieldError): string => printResult(resultOf(error));
+
+export function outcomeOf(status: number): Outcome {
+  if (status < 400) return "ok";
+  return status < 500 ? "client-error" : "error";
+}

@@ -1,0 +1,22 @@
+import type { RequestContext } from "../../engine/request.js";
+import type { Result } from "../../engine/result.js";
+import { timedOut } from "../refusals.js";
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Like setTimeout, but for a time of day however far off. Returns the function that calls it off. */
+export function atTime(time: number, action: () => void): () => void {
+  let timer: NodeJS.Timeout;
+  const wait = (): void => {
+    const left = Math.max(time - Date.now(), 0);
+    timer = left > LONGEST_TIMER_MS ? setTimeout(wait, LONGEST_TIMER_MS) : setTimeout(action, left);
+  };
+  wait();
+  return () => clearTimeout(timer);
+}
+
+/** Applies `globalResponseTimeout` to work that no HTTP request is waiting for. */
+export async function within(milliseconds: number, context: RequestContext, work: Promise<Result>): Promise<Result> {
+  const callOff = atTime(Date.now() + milliseconds, () => context.cancel(timedOut(milliseconds)));
+  return work.finally(callOff);
+}

@@ -1,0 +1,199 @@
+import type { OperationText, Subscription, Variables } from "../../engine/api.js";
+import { FieldError, limitExceeded } from "../../engine/field-error.js";
+import { type Headers, type Identity, RequestContext } from "../../engine/request.js";
+import { printResult, type ResponseError } from "../../engine/result.js";
+import type { Host } from "../host.js";
+import type { Generation } from "../port.js";
+import { badRequest, clientLeft, internalError, resultOf } from "../refusals.js";
+import { atTime, within } from "./deadline.js";
+import { Feed } from "./feed.js";
+
+export type SubscriptionRequest = OperationText & Readonly<{ variables: Variables; headers: Headers }>;
+
+/** The client's end of one subscription. */
+export interface Channel {
+  /** Bytes that were sent and that the client has not taken. */
+  unread(): number;
+  /** Upstream is listening. */
+  ready?(): void;
+  next(result: string): void;
+  /** With no errors, the stream ran to its end. */
+  end(errors: readonly ResponseError[]): void;
+  /** The server is stopping: part in the way that makes a client come back. */
+  interrupt(): void;
+}
+
+/** The subscription as one generation understands it. */
+type Binding = Readonly<{
+  generation: Generation;
+  subscription: Subscription;
+  identity: (Identity & Readonly<{ expiresAt?: number }>) | undefined;
+}>;
+
+/**
+ * One client's subscription. A single loop sends events and moves to new generations, so an event is handled once, in
+ * order, by exactly one generation; events that arrive during a move wait in the feed.
+ */
+export class Subscriber {
+  readonly #host: Host;
+  readonly #request: SubscriptionRequest;
+  readonly #channel: Channel;
+  /** Retained until the subscriber moves or ends. */
+  #generation: Generation;
+  #binding: Binding | undefined = undefined;
+  #feed: Feed | undefined = undefined;
+  #nextFeed: Feed | undefined = undefined;
+  #delivery: RequestContext | undefined = undefined;
+  #stopExpiry: (() => void) | undefined = undefined;
+  #stale = true;
+  #working = false;
+  #ended = false;
+
+  /** Takes over one retention of `generation`. Calls `channel` only after it has returned. */
+  constructor(host: Host, generation: Generation, request: SubscriptionRequest, channel: Channel) {
+    this.#host = host;
+    this.#generation = generation;
+    this.#request = request;
+    this.#channel = channel;
+    host.hub.subscribers.add(this);
+    void this.#work();
+  }
+
+  followSwap(): void {
+    this.#stale = true;
+    void this.#work();
+  }
+
+  shutDown(): void {
+    if (this.stop()) this.#channel.interrupt();
+  }
+
+  /** Ends it without a word to the client. False if it was over already. */
+  stop(): boolean {
+    if (this.#ended) return false;
+    this.#ended = true;
+    this.#host.hub.subscribers.delete(this);
+    this.#stopExpiry?.();
+    this.#delivery?.cancel(clientLeft());
+    this.#feed?.membership.leave();
+    this.#nextFeed?.membership.leave();
+    this.#generation.release();
+    return true;
+  }
+
+  #end(errors: readonly ResponseError[]): void {
+    if (this.stop()) this.#channel.end(errors);
+  }
+
+  #fail(error: unknown): void {
+    if (!(error instanceof FieldError)) this.#host.log.error({ err: error }, "A subscription failed unexpectedly");
+    this.#end(resultOf(error instanceof FieldError ? error : internalError()).errors);
+  }
+
+  readonly #feedChanged = ({ events }: Feed): void => {
+    const most = this.#generation.gateway.settings.limits.subscriberEvents;
+    if (events.length > most) this.#fail(limitExceeded("subscriberEvents", most, "The number of waiting events"));
+    else void this.#work();
+  };
+
+  async #work(): Promise<void> {
+    if (this.#working) return;
+    this.#working = true;
+    try {
+      while (!this.#ended) {
+        const feed = this.#feed;
+        if (this.#stale || !feed) await this.#move();
+        else if (feed.events.length > 0) {
+          const pending = this.#deliver(feed.events.shift());
+          if (pending) await pending;
+        } else if (feed.ending?.error) this.#fail(feed.ending.error);
+        else if (feed.ending) this.#end([]);
+        else break;
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#working = false;
+  }
+
+  #newContext({ gateway }: Generation, identity: Identity | undefined): RequestContext {
+    const context = new RequestContext(this.#request.headers, gateway.settings.limits);
+    context.identity = identity;
+    return context;
+  }
+
+  #deliver(event: unknown): Promise<void> | undefined {
+    const { generation, subscription, identity } = this.#binding as Binding;
+    const { limits, responseTimeout } = generation.gateway.settings;
+    if (this.#channel.unread() > limits.subscriberBufferBytes)
+      throw limitExceeded("subscriberBufferBytes", limits.subscriberBufferBytes, "What this subscriber has not read");
+    const context = this.#newContext(generation, identity);
+    const result = subscription.deliver(event, context);
+    if (!(result instanceof Promise)) return void this.#channel.next(printResult(result));
+    this.#delivery = context;
+    return within(responseTimeout, context, result).then((settled) => {
+      this.#delivery = undefined;
+      if (!this.#ended) this.#channel.next(printResult(settled));
+    });
+  }
+
+  /** Binds to the first generation, or leaves one that no longer serves for one that does. */
+  async #move(): Promise<void> {
+    const { generations } = this.#host;
+    const first = this.#binding === undefined;
+    this.#stale = false;
+    const stays = generations.serving.includes(this.#generation);
+    if (stays && !first) return;
+    if (stays) this.#generation.retain();
+    const generation = stays ? this.#generation : generations.acquire();
+    if (!generation) return this.shutDown();
+    try {
+      const binding = await this.#bind(generation);
+      if (this.#ended) return;
+      if (!("subscription" in binding)) return this.#end(first ? binding : explainSwap(generation, binding));
+      const { expiresAt } = binding.identity ?? {};
+      this.#stopExpiry?.();
+      if (expiresAt !== undefined) this.#stopExpiry = atTime(expiresAt, () => this.#fail(credentialsExpired()));
+      if (binding.subscription.stream.key !== this.#feed?.key) await this.#changeFeed(binding);
+      if (this.#ended) return;
+      generation.retain();
+      this.#generation.release();
+      this.#generation = generation;
+      this.#binding = binding;
+      if (first) this.#channel.ready?.();
+    } finally {
+      generation.release();
+    }
+  }
+
+  async #bind(generation: Generation): Promise<Binding | readonly ResponseError[]> {
+    const { query, operationName, variables, headers } = this.#request;
+    const identity = await generation.gateway.authenticate?.(headers);
+    const operation = generation.engine.prepare(query, operationName);
+    if (operation.kind === "refused") return operation.result.errors;
+    if (operation.kind !== "subscription") throw badRequest("The operation is not a subscription.");
+    const subscription = operation.subscribe(variables, this.#newContext(generation, identity));
+    return "stream" in subscription ? { generation, subscription, identity } : subscription.errors;
+  }
+
+  /** Opens the new stream before leaving the old, whose last events are still the old generation's to resolve. */
+  async #changeFeed({ subscription }: Binding): Promise<void> {
+    const old = this.#feed;
+    this.#nextFeed = new Feed(this.#host.hub, subscription.stream, this.#feedChanged);
+    await this.#nextFeed.membership.opened;
+    old?.membership.leave();
+    while (old?.events.length && !this.#ended) await this.#deliver(old.events.shift());
+    this.#feed = this.#nextFeed;
+    this.#nextFeed = undefined;
+  }
+}
+
+const credentialsExpired = (): FieldError =>
+  new FieldError("UNAUTHENTICATED", "The credentials have expired. Subscribe again with new ones.");
+
+const explainSwap = ({ version }: Generation, errors: readonly ResponseError[]): ResponseError[] =>
+  errors.map((error) => ({
+    ...error,
+    message: `The subscription cannot continue on version ${version}: ${error.message}`,
+    extensions: { ...error.extensions, version },
+  }));

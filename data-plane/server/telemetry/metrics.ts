@@ -1,0 +1,80 @@
+import type { Host } from "../host.js";
+import type { Generation } from "../port.js";
+import { BUCKETS_MS } from "./counters.js";
+
+export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
+type Labels = Readonly<Record<string, string | number>>;
+type Sample = Readonly<{ labels: Labels; value: number; metricName?: string }>;
+
+/** One process's metrics, in the form that prom-client merges. */
+export type MetricsSnapshot = readonly Readonly<{
+  name: string;
+  help: string;
+  type: "counter" | "gauge" | "histogram";
+  aggregator: "sum";
+  values: readonly Sample[];
+}>[];
+
+const DURATION = "gqlforge_request_duration_seconds";
+
+const requestSamples = ({ version, gateway }: Generation): Sample[] =>
+  Object.entries(gateway.counters).flatMap(([api, { outcomes }]) =>
+    Object.entries(outcomes).map(([outcome, value]) => ({ labels: { version, api, outcome }, value })),
+  );
+
+const durationSamples = ({ version, gateway }: Generation): Sample[] =>
+  Object.entries(gateway.counters).flatMap(([api, { buckets, milliseconds }]) => {
+    let total = 0;
+    const cumulative = Array.from(buckets, (count, index) => {
+      const bound = BUCKETS_MS[index];
+      total += count;
+      const labels = { version, api, le: bound === undefined ? "+Inf" : bound / 1000 };
+      return { metricName: `${DURATION}_bucket`, labels, value: total };
+    });
+    return [
+      ...cumulative,
+      { metricName: `${DURATION}_sum`, labels: { version, api }, value: milliseconds / 1000 },
+      { metricName: `${DURATION}_count`, labels: { version, api }, value: total },
+    ];
+  });
+
+/** Reads only the generations that serve now, so a version's series go away with it. */
+export function takeSnapshot({ generations: { serving }, traffic, connections, hub }: Host): MetricsSnapshot {
+  const metric = (
+    type: MetricsSnapshot[number]["type"],
+    name: string,
+    help: string,
+    samples: readonly Sample[] | number,
+  ): MetricsSnapshot[number] => {
+    const values = typeof samples === "number" ? [{ labels: {}, value: samples }] : samples;
+    return { name, help, type, aggregator: "sum", values };
+  };
+  const bySource = (key: "calls" | "failures" | "seconds"): Sample[] =>
+    serving.flatMap(({ version, callCounts }) =>
+      [...callCounts].map(([source, counts]) => ({ labels: { version, source }, value: counts[key] })),
+    );
+  const versions = serving.map(({ version }) => ({ labels: { version }, value: 1 }));
+  const { user, system } = process.cpuUsage();
+  const { rss, heapUsed } = process.memoryUsage();
+  return [
+    metric("gauge", "gqlforge_version_workers", "Workers that serve this version.", versions),
+    metric("counter", "gqlforge_requests_total", "Requests answered.", serving.flatMap(requestSamples)),
+    metric("histogram", DURATION, "Time from a request's headers to its answer.", serving.flatMap(durationSamples)),
+    metric("counter", "gqlforge_upstream_calls_total", "Calls to upstreams.", bySource("calls")),
+    metric("counter", "gqlforge_upstream_failures_total", "Calls to upstreams that failed.", bySource("failures")),
+    metric("counter", "gqlforge_upstream_seconds_total", "Time spent in calls to upstreams.", bySource("seconds")),
+    metric("gauge", "gqlforge_requests_in_flight", "Requests in progress, this scrape included.", traffic.count),
+    metric("gauge", "gqlforge_connections", "Open client connections.", connections.count),
+    metric("gauge", "gqlforge_subscriptions", "Running subscriptions.", hub.subscribers.size),
+    metric("gauge", "gqlforge_upstream_streams", "Upstream streams that subscriptions share.", hub.streamCount),
+    metric("counter", "process_cpu_seconds_total", "User and system CPU time.", (user + system) / 1e6),
+    metric("gauge", "process_resident_memory_bytes", "Resident memory.", rss),
+    metric("gauge", "nodejs_heap_size_used_bytes", "JavaScript heap in use.", heapUsed),
+  ];
+}
+
+export async function printMetrics(snapshots: MetricsSnapshot[]): Promise<string> {
+  const { AggregatorRegistry } = await import("prom-client");
+  return AggregatorRegistry.aggregate(snapshots).metrics();
+}

@@ -1,0 +1,30 @@
+import type { Log } from "../../../compiler/log.js";
+import type { Headers, Span } from "../../engine/request.js";
+import type { Outcome } from "../port.js";
+import type { Api } from "./counters.js";
+
+type Summary = Readonly<{ api: Api; name: string | undefined; version: string; status?: number; outcome: Outcome }>;
+
+/** The span of one request, and the parent of its upstream calls' spans. */
+export type Trace = Readonly<{
+  startSpan(source: string, name: string): Span;
+  end(summary: Summary): void;
+}>;
+
+export type Tracing = Readonly<{
+  start(headers: Headers, method?: string): Trace;
+  /** Sends the spans that are still waiting. */
+  close(): Promise<void>;
+}>;
+
+/** Undefined, with nothing loaded, unless the standard variables ask for traces. */
+export async function openTracing(log: Log): Promise<Tracing | undefined> {
+  const { env } = process;
+  const wanted =
+    env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT || env.OTEL_TRACES_EXPORTER === "otlp";
+  if (!wanted || env.OTEL_TRACES_EXPORTER === "none" || env.OTEL_SDK_DISABLED?.toLowerCase() === "true")
+    return undefined;
+  const protocol = env.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL ?? env.OTEL_EXPORTER_OTLP_PROTOCOL ?? "http/json";
+  if (protocol !== "http/json") log.warn(`Traces are sent as OTLP http/json, not as ${protocol}`);
+  return (await import("./opentelemetry.js")).startOpenTelemetry(log);
+}
