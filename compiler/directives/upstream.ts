@@ -3,6 +3,7 @@ import { isHeaderName, MANAGED_HEADERS } from "../http/headers.js";
 import { checkOperatorUrl } from "../http/url.js";
 import type { Template } from "../template/template.js";
 import type { ConfigContext, SettingsDirective } from "./directive.js";
+import { requireFunction } from "./js.js";
 
 export type UpstreamSettings = Readonly<{
   baseUrl?: Template;
@@ -131,6 +132,7 @@ function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): Upstre
     checkOperatorUrl(template, `@upstream's ${path.join(".")}`, use.spanOf(...path), config);
     return template;
   };
+  if (args.onRequest) requireFunction(config, args.onRequest, use.spanOf("onRequest"));
   if (args.userAgent && /[^\x20-\x7e]/.test(args.userAgent)) {
     const message = "@upstream's userAgent has a character that a header cannot hold.";
     config.error({ code: "invalid-header", message, at: use.spanOf("userAgent"), hint: "Use printable ASCII." });

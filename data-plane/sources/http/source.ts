@@ -1,4 +1,134 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
-import type { OpenSource } from "../source.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
+import type { Args, Loader } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { callWithJsonText, openScript } from "../js/script.js";
+import { eachParent } from "../shared/each-parent.js";
+import { InFlight } from "../shared/in-flight.js";
+import type { OpenSource, SourceContext } from "../source.js";
+import { bindTemplate, type Evaluate } from "../templates.js";
+import { planBatch } from "./batch.js";
+import { openClient } from "./client.js";
+import { applyOnRequest, type Hook } from "./hooks.js";
+import { type Outgoing, outgoingKey, Reply, readJson, SAFE_METHODS, type Send, statusError } from "./message.js";
+import { bindOutgoing, type Sender } from "./outgoing.js";
+import { planStream } from "./stream.js";
 
-export const openSource: OpenSource<HttpResolver> = () => Promise.reject(new Error("@http is not built yet."));
+type Script = Awaited<ReturnType<typeof openScript>>;
+type Fetch = (outgoing: Outgoing, request: RequestContext) => Promise<unknown>;
+
+/** What the resolvers of one generation share. */
+type Services = Readonly<{
+  context: SourceContext;
+  send: Send;
+  inFlight: InFlight<unknown>;
+  script: Script | undefined;
+}>;
+
+function readText(reply: Reply, outgoing: Outgoing): string | undefined {
+  if (!reply.ok) throw statusError(reply, outgoing);
+  return reply.body.length === 0 ? undefined : reply.text();
+}
+
+/** Gives a reply's value, or undefined for an empty one. */
+function bindFetch(
+  { response }: HttpResolver,
+  onRequest: Hook | undefined,
+  dedupe: boolean,
+  services: Services,
+): Fetch {
+  const { send, inFlight } = services;
+  const read = response === "TEXT" ? readText : readJson;
+  const direct: Fetch = (outgoing, request) =>
+    send(outgoing, request).then((reply) => {
+      request.onUpstreamHeaders?.(reply.headers);
+      return read(reply, outgoing);
+    });
+  const fetch: Fetch = dedupe
+    ? (outgoing, request) =>
+        inFlight.run(response + outgoingKey(outgoing), request, (shared) => direct(outgoing, shared))
+    : direct;
+  if (onRequest === undefined) return fetch;
+  return async (outgoing, request) => {
+    const outcome = applyOnRequest(onRequest, outgoing);
+    return outcome instanceof Reply ? read(outcome, outgoing) : fetch(outcome, request);
+  };
+}
+
+/** What turns one parent's part of a reply into the field's value, if anything does. */
+function bindFinish({ select, onResponseBody }: HttpResolver, { context, script }: Services): Evaluate | undefined {
+  const reshape = select && bindTemplate(select, context.operator);
+  if (!reshape && !onResponseBody) return undefined;
+  return (found, args, request) => {
+    const value = script && onResponseBody ? callWithJsonText(script, onResponseBody, found) : found;
+    return reshape && value !== null ? (reshape(value, args, request) ?? null) : value;
+  };
+}
+
+function createLoader(resolver: HttpResolver, sender: Sender, mutates: boolean, services: Services): Loader {
+  const { context, script } = services;
+  const { batch, call, onRequest: name } = resolver;
+  const build = sender.builder(!mutates && (SAFE_METHODS.has(call.method) || batch !== undefined));
+  // A POST may be a search, so the config's `dedupe` or `@cache` is taken at its word. A PUT or a DELETE never is.
+  const reads = !mutates && (SAFE_METHODS.has(call.method) || call.method === "POST");
+  const onRequest = script && name ? { name, call: (argument: unknown) => script.call(name, argument) } : undefined;
+  const fetch = bindFetch(resolver, onRequest, reads && resolver.dedupe, services);
+  const finish = bindFinish(resolver, services);
+
+  const whenEmpty = resolver.returns === "boolean" ? true : null;
+  const delayMs = reads ? context.blueprint.upstream.batch.delayMs : 0;
+  const batched = batch && planBatch(resolver, batch, { build, fetch, finish, delayMs }, context);
+  const load =
+    batched?.load ??
+    eachParent((parent, args, request) => {
+      const outgoing = build(parent, args, request);
+      if (outgoing === undefined) return Promise.resolve(null);
+      return fetch(outgoing, request).then((value) => {
+        if (value === undefined) return whenEmpty;
+        return finish ? finish(value, args, request) : value;
+      });
+    });
+
+  const reading = stringifyJson([
+    resolver.response,
+    resolver.returns,
+    resolver.select,
+    batch,
+    name,
+    resolver.onResponseBody,
+  ]);
+  const callKey = (parent: unknown, args: Args, request: RequestContext): string => {
+    const outgoing = build(parent, args, request);
+    return `http ${reading} ${batched?.keyOfParent(parent, args, request) ?? ""} ${outgoing ? outgoingKey(outgoing) : ""}`;
+  };
+  return {
+    load,
+    stream: planStream(resolver, { build, onRequest, finish }, context),
+    callKey: reads ? callKey : undefined,
+  };
+}
+
+export const openSource: OpenSource<HttpResolver> = async (resolvers, context) => {
+  const senders = new Map(resolvers.map((resolver) => [resolver, bindOutgoing(resolver, context)]));
+  const origins = [...senders.values()].map(({ origin }) => origin);
+  const client = openClient("http", origins, context);
+  const { httpCache } = context.blueprint.upstream;
+  const hasHooks = resolvers.some(({ onRequest, onResponseBody }) => onRequest ?? onResponseBody);
+  const services: Services = {
+    context,
+    send: httpCache > 0 ? (await import("./cache.js")).withHttpCache(client, httpCache) : client,
+    inFlight: new InFlight(),
+    script: hasHooks ? await openScript(context) : undefined,
+  };
+  // A loader does not depend on the selection, so all plans share it, and with it its batches.
+  const readers = new Map<HttpResolver, Loader>();
+  const writers = new Map<HttpResolver, Loader>();
+  return (resolver, { mutates }) => {
+    const loaders = mutates ? writers : readers;
+    const loader =
+      loaders.get(resolver) ??
+      createLoader(resolver, senders.get(resolver) ?? bindOutgoing(resolver, context), mutates, services);
+    loaders.set(resolver, loader);
+    return loader;
+  };
+};

@@ -1,0 +1,104 @@
+import type { SourceSpan } from "../diagnostic.js";
+import type { CallPattern, FieldContext } from "../directives/directive.js";
+import type { HttpCall } from "../directives/http.js";
+import { type Reference, referencesOf, type Template, type TemplateRoot } from "../template/template.js";
+import { printReference, type QueryParameter } from "./parameters.js";
+
+/** Where the keys of a batch go: in one query parameter, or one to an item in a list that is the body. */
+export type HttpBatch = Readonly<{ replyPath: readonly string[] }> &
+  (Readonly<{ kind: "query"; parameter: QueryParameter }> | Readonly<{ kind: "body"; key: Reference; item: Template }>);
+
+const names = (template: Template, root: TemplateRoot): boolean =>
+  referencesOf(template).some((each) => each.root === root);
+
+function referencesOfCall({ url, query, headers, cookies, body }: HttpCall): Reference[] {
+  const templates = [...query, ...headers, ...cookies].map(({ value }) => value).concat(body ?? []);
+  return [...url.path.filter((part) => typeof part !== "string"), ...templates.flatMap(referencesOf)];
+}
+
+export const readsParent = (call: HttpCall): boolean => referencesOfCall(call).some(({ root }) => root === "value");
+
+/** In a batch's items a quoted key is sent quoted, which is what upstreams written for Tailcall receive. */
+function quoting(key: Reference, template: Template): Template {
+  if (template === key) return { kind: "text", parts: [key] };
+  if (template.kind === "list") return { ...template, items: template.items.map((item) => quoting(key, item)) };
+  if (template.kind !== "object") return template;
+  return { ...template, entries: template.entries.map(([name, value]) => [name, quoting(key, value)]) };
+}
+
+/** Takes the key out of `call`; what is left is the same for a whole batch. Undefined after reporting an error. */
+export function compileBatch(
+  call: HttpCall,
+  written: Readonly<{ replyPath: readonly string[]; bodyIsText: boolean; at: SourceSpan }>,
+  context: FieldContext,
+): Readonly<{ call: HttpCall; batch: HttpBatch }> | undefined {
+  const { replyPath, at } = written;
+  const refuse = (problem: string, hint: string): undefined => {
+    context.error({
+      code: "invalid-batch",
+      message: `"${context.coordinate}" has a batchKey, but ${problem}.`,
+      at,
+      hint,
+    });
+    return undefined;
+  };
+  const { body } = call;
+  for (const root of ["value", "args"] as const) {
+    const inBody = body ? referencesOf(body).filter((reference) => reference.root === root) : [];
+    const inQuery = call.query.filter(({ value }) => names(value, root));
+    const named = inQuery.find(({ key }) => key === replyPath.at(-1));
+    const [key] = inBody;
+    if (body && key && !named) {
+      if (inBody.length > 1)
+        return refuse(
+          `its body has ${inBody.length} values that could be the key`,
+          `Leave one {{.${root}.…}} in the body.`,
+        );
+      if (call.encoding !== "ApplicationJson")
+        return refuse("its body is not JSON", "Remove encoding, or put the key in query.");
+      const item = written.bodyIsText ? body : quoting(key, body);
+      return { call: { ...call, body: undefined }, batch: { kind: "body", replyPath, key, item } };
+    }
+    const parameter = named ?? inQuery[0];
+    if (parameter === undefined) continue;
+    if (inQuery.length > 1 && !named)
+      return refuse("several query parameters could be the key", `Name the one that is "${replyPath.at(-1)}".`);
+    const query = call.query.filter((other) => other !== parameter);
+    return { call: { ...call, query }, batch: { kind: "query", replyPath, parameter } };
+  }
+  return refuse(
+    "no query parameter or body holds the key",
+    `Add query: [{key: "${replyPath.at(-1)}", value: "{{.value.…}}"}], or a body with one such value.`,
+  );
+}
+
+export function callPattern(
+  call: HttpCall,
+  { batched, dedupe }: Readonly<{ batched: boolean; dedupe: boolean }>,
+  context: FieldContext,
+): CallPattern {
+  const references = referencesOfCall(call);
+  const ofParent = references.find(({ root }) => root === "value");
+  if (batched)
+    return ofParent
+      ? {
+          kind: "per-parent",
+          fix: `Remove ${printReference(ofParent)} from the call: only the key may differ within a batch.`,
+        }
+      : { kind: "batched" };
+  // A root field's arguments differ from parent to parent when @call reaches it.
+  const varying = ofParent ?? (context.root ? references.find(({ root }) => root === "args") : undefined);
+  if (varying === undefined)
+    return dedupe
+      ? { kind: "batched" }
+      : { kind: "per-parent", fix: "Add dedupe: true, as every parent makes the same call." };
+  const parameter = call.query.find(({ value }) => referencesOf(value).includes(varying));
+  if (parameter) return { kind: "per-parent", fix: `Add batchKey: ["${parameter.key}"] to its @http.` };
+  if (call.body && referencesOf(call.body).includes(varying))
+    return {
+      kind: "per-parent",
+      fix: 'Add batchKey: ["id"] to its @http, if the upstream takes a list of such bodies.',
+    };
+  const query = `query: [{key: "id", value: "${printReference(varying)}"}]`;
+  return { kind: "per-parent", fix: `Call an endpoint that takes many keys, with ${query} and batchKey: ["id"].` };
+}

@@ -1,0 +1,173 @@
+import type { HttpResolver } from "../../../compiler/directives/http.js";
+import { type HttpBatch, readsParent } from "../../../compiler/http/batch.js";
+import { referencesOf } from "../../../compiler/template/template.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
+import { asError } from "../../engine/field-error.js";
+import type { Args, Load } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { groupByKey, keyText, splitBatch } from "../shared/batch-keys.js";
+import { Gatherer } from "../shared/gatherer.js";
+import { bindOptional } from "../shared/headers.js";
+import type { SourceContext } from "../source.js";
+import { bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
+import { type Outgoing, outgoingKey } from "./message.js";
+import type { BuildOutgoing } from "./outgoing.js";
+import { DELIMITERS, encode } from "./styles.js";
+
+/** What came back for each key. A key whose call failed has that call's error. */
+type Matches = ReadonlyMap<string, readonly unknown[] | Error>;
+
+type BatchParts = Readonly<{
+  build: BuildOutgoing;
+  fetch(outgoing: Outgoing, request: RequestContext): Promise<unknown>;
+  finish: Evaluate | undefined;
+  delayMs: number;
+}>;
+
+/** Servers commonly refuse a request line of 8 KB, and some one of 4 KB. */
+const MAX_PATH_LENGTH = 4000;
+
+/** How keys are put into a call. */
+type Carrier = Readonly<{
+  readKey: Evaluate;
+  /** What else of a parent must be equal within a batch. */
+  rest(parent: unknown, args: Args, request: RequestContext): string;
+  print(key: string, parent: unknown, args: Args, request: RequestContext): string;
+  split(base: Outgoing, items: ReadonlyMap<string, string>, maxSize: number): [key: string, text: string][][];
+  fill(base: Outgoing, texts: readonly string[]): Outgoing;
+}>;
+
+function bindCarrier(batch: HttpBatch, operator: Operator): Carrier {
+  if (batch.kind === "body") {
+    const item = bindTemplate(batch.item, operator);
+    const others = referencesOf(batch.item)
+      .filter(({ root }) => root !== batch.key.root)
+      .map((reference) => bindReference(reference, operator));
+    const readKey = bindReference(batch.key, operator);
+    return {
+      // An item holds one key, even one that is a list.
+      readKey: (parent, args, request) => keyText(readKey(parent, args, request)),
+      rest: (parent, args, request) =>
+        stringifyJson(others.map((read) => [read(parent, args, request)].filter((each) => each !== undefined))),
+      print: (_key, parent, args, request) => stringifyJson(item(parent, args, request)),
+      split: (_base, items, maxSize) => splitBatch(items, maxSize),
+      fill: (base, texts) => ({ ...base, body: `[${texts.join(",")}]` }),
+    };
+  }
+  const { key, value, style, explode } = batch.parameter;
+  const opening = `${encode(key)}=`;
+  const separator = explode ? `&${opening}` : DELIMITERS[style ?? "FORM"];
+  return {
+    readKey: bindOptional(value, operator),
+    rest: () => "",
+    print: encode,
+    split: ({ path }, items, maxSize) =>
+      splitBatch(
+        items,
+        maxSize,
+        MAX_PATH_LENGTH - path.length - opening.length,
+        ([, text]) => text.length + separator.length,
+      ),
+    fill: (base, texts) => ({
+      ...base,
+      path: `${base.path}${base.path.includes("?") ? "&" : "?"}${opening}${texts.join(separator)}`,
+    }),
+  };
+}
+
+/** Parents whose calls differ only in the key. */
+type Group = Readonly<{ base: Outgoing; items: Map<string, string>; members: number[] }>;
+
+export function planBatch(
+  resolver: HttpResolver,
+  batch: HttpBatch,
+  { build, fetch, finish, delayMs }: BatchParts,
+  { blueprint, operator }: SourceContext,
+): Readonly<{ load: Load; keyOfParent(parent: unknown, args: Args, request: RequestContext): string }> {
+  const carrier = bindCarrier(batch, operator);
+  // Its items are each key's text in the outgoing call.
+  const gatherer = new Gatherer<string, Matches>(delayMs);
+  const variesByParent = readsParent(resolver.call);
+  const wantsList = resolver.returns === "list";
+
+  async function send(base: Outgoing, items: ReadonlyMap<string, string>, request: RequestContext): Promise<Matches> {
+    const matches = new Map<string, readonly unknown[] | Error>();
+    const calls = carrier.split(base, items, blueprint.upstream.batch.maxSize).map(async (run) => {
+      try {
+        const texts = run.map(([, text]) => text);
+        const found = groupByKey(await fetch(carrier.fill(base, texts), request), batch.replyPath);
+        for (const [key] of run) matches.set(key, found.get(key) ?? []);
+      } catch (thrown) {
+        for (const [key] of run) matches.set(key, asError(thrown));
+      }
+    });
+    await (calls.length === 1 ? calls[0] : Promise.all(calls));
+    return matches;
+  }
+
+  function pick(keys: string | readonly string[], matches: Matches): unknown {
+    const found = typeof keys === "string" ? matches.get(keys) : keys.flatMap((key) => matches.get(key) ?? []);
+    if (found instanceof Error) return found;
+    const failure = typeof keys === "string" ? undefined : found?.find((each) => each instanceof Error);
+    return failure ?? (wantsList ? found : (found?.[0] ?? null));
+  }
+
+  const load: Load = (parents, args, request) => {
+    const values = new Array<unknown>(parents.length);
+    const keysOf = new Array<string | string[]>(parents.length);
+    const groups = new Map<string, Group>();
+    let group: Group | undefined;
+    let groupArgs: Args | undefined;
+
+    const groupFor = (parent: unknown, own: Args): Group | undefined => {
+      const base = build(parent, own, request);
+      if (base === undefined) return undefined;
+      const name = carrier.rest(parent, own, request) + outgoingKey(base);
+      if (!groups.has(name)) groups.set(name, { base, items: new Map(), members: [] });
+      return groups.get(name);
+    };
+
+    for (let index = 0; index < parents.length; index++) {
+      const parent = parents[index];
+      const own = args[index] as Args;
+      try {
+        const key = carrier.readKey(parent, own, request);
+        const keys = Array.isArray(key) ? key.flatMap((each) => keyText(each) ?? []) : keyText(key);
+        const hasKey = typeof keys === "string" || Boolean(keys?.length);
+        if (hasKey && (variesByParent || own !== groupArgs)) {
+          group = groupFor(parent, own);
+          groupArgs = own;
+        }
+        if (!hasKey || keys === undefined || group === undefined) {
+          values[index] = wantsList ? [] : null;
+          continue;
+        }
+        for (const each of typeof keys === "string" ? [keys] : keys)
+          if (!group.items.has(each)) group.items.set(each, carrier.print(each, parent, own, request));
+        keysOf[index] = keys;
+        group.members.push(index);
+      } catch (thrown) {
+        values[index] = asError(thrown);
+      }
+    }
+
+    const settled = [...groups].map(async ([name, { base, items, members }]) => {
+      const matches = await gatherer.add(name, items, request, (all, shared) => send(base, all, shared));
+      for (const index of members) {
+        const value = pick(keysOf[index] as string | string[], matches);
+        try {
+          values[index] = finish && !(value instanceof Error) ? finish(value, args[index] as Args, request) : value;
+        } catch (thrown) {
+          values[index] = asError(thrown);
+        }
+      }
+    });
+    return settled.length === 0 ? values : Promise.all(settled).then(() => values);
+  };
+
+  return {
+    load,
+    keyOfParent: (parent, args, request) =>
+      stringifyJson(carrier.readKey(parent, args, request)) + carrier.rest(parent, args, request),
+  };
+}

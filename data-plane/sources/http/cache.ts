@@ -1,0 +1,96 @@
+import { LRUCache } from "lru-cache";
+import type { Headers } from "../../engine/request.js";
+import { type Outgoing, outgoingKey, Reply, type Send } from "./message.js";
+
+// A shared cache by https://www.rfc-editor.org/rfc/rfc9111. The key is the whole request, which satisfies any Vary.
+
+type Entry = Readonly<{ reply: Reply; bornAt: number; lifetimeMs: number }>;
+
+const MAX_BYTES = 64 << 20;
+const STORED_STATUSES = new Set([200, 203, 204, 404, 405, 410, 414, 501]);
+
+function cacheControl(header: Headers[string]): Map<string, string> {
+  const directives = String(header ?? "")
+    .toLowerCase()
+    .matchAll(/([\w-]+)(?:=("[^"]*"|[^,\s]*))?/g);
+  return new Map([...directives].map(([, name = "", value = ""]) => [name, value.replaceAll('"', "")]));
+}
+
+/** Undefined for a reply that must not be stored, or would be of no use. */
+function entryOf(reply: Reply, outgoing: Outgoing, sentAt: number): Entry | undefined {
+  const control = cacheControl(reply.headers["cache-control"]);
+  if (!STORED_STATUSES.has(reply.status) || control.has("no-store") || control.has("private")) return undefined;
+  if (reply.header("vary")?.includes("*") || reply.headers["set-cookie"]) return undefined;
+  const shareable = ["public", "s-maxage", "must-revalidate"].some((name) => control.has(name));
+  if (outgoing.headers.authorization !== undefined && !shareable) return undefined;
+
+  const date = Date.parse(reply.header("date") ?? "") || sentAt;
+  const seconds = control.get("s-maxage") ?? control.get("max-age");
+  // Date.parse would take "0" or "-1", which mean "already expired", for a year.
+  const expires = /GMT$/.test(reply.header("expires") ?? "") ? Date.parse(reply.header("expires") ?? "") : date;
+  const lifetimeMs = control.has("no-cache")
+    ? 0
+    : (seconds === undefined ? expires - date : Number(seconds) * 1000) || 0;
+  if (lifetimeMs <= 0 && !reply.headers.etag && !reply.headers["last-modified"]) return undefined;
+  const bornAt = Math.min(date + 1000, sentAt - (Number(reply.header("age")) || 0) * 1000);
+  // The body is copied because it may be a slice of a much larger socket buffer.
+  return { reply: new Reply(reply.status, reply.headers, Buffer.from(reply.body)), bornAt, lifetimeMs };
+}
+
+function conditional(outgoing: Outgoing, { headers }: Reply): Outgoing {
+  const { etag, "last-modified": modified } = headers;
+  const condition: Record<string, string> = etag
+    ? { "if-none-match": String(etag) }
+    : modified
+      ? { "if-modified-since": String(modified) }
+      : {};
+  return { ...outgoing, headers: { ...outgoing.headers, ...condition } };
+}
+
+export function withHttpCache(send: Send, maxEntries: number): Send {
+  const entries = new LRUCache<string, Entry>({
+    max: maxEntries,
+    maxSize: MAX_BYTES,
+    sizeCalculation: ({ reply }, key) => reply.body.length + key.length,
+  });
+  let writes = 0;
+
+  const write: Send = (outgoing, request) =>
+    send(outgoing, request).finally(() => {
+      writes++;
+      const url = `${outgoing.origin}${outgoing.path} `;
+      for (const key of [...entries.keys()]) if (key.startsWith(url)) entries.delete(key);
+    });
+
+  const read: Send = async (outgoing, request) => {
+    const asked = cacheControl(outgoing.headers["cache-control"]);
+    const isConditional = Object.keys(outgoing.headers).some((name) => name.startsWith("if-") || name === "range");
+    if (asked.has("no-store") || isConditional) return send(outgoing, request);
+    const key = outgoingKey(outgoing);
+    const stored = entries.get(key);
+    const sentAt = Date.now();
+    if (stored && !asked.has("no-cache")) {
+      const ageMs = sentAt - stored.bornAt;
+      if (ageMs < Math.min(stored.lifetimeMs, Number(asked.get("max-age") ?? Number.POSITIVE_INFINITY) * 1000)) {
+        const { status, headers, body } = stored.reply;
+        return new Reply(status, { ...headers, age: String(Math.floor(ageMs / 1000)) }, body);
+      }
+    }
+    const writesBefore = writes;
+    let reply = await send(stored ? conditional(outgoing, stored.reply) : outgoing, request);
+    if (stored && reply.status === 304) {
+      const { age: _, date: __, ...lasting } = stored.reply.headers;
+      reply = new Reply(stored.reply.status, { ...lasting, ...reply.headers }, stored.reply.body);
+    }
+    // A reply that crossed a write may be from before it.
+    const entry = writes === writesBefore ? entryOf(reply, outgoing, sentAt) : undefined;
+    if (entry) entries.set(key, entry);
+    else entries.delete(key);
+    return reply;
+  };
+
+  return (outgoing, request) => {
+    if (outgoing.method === "GET" && outgoing.repeatable) return read(outgoing, request);
+    return outgoing.repeatable ? send(outgoing, request) : write(outgoing, request);
+  };
+}

@@ -1,0 +1,17 @@
+import type { SourceContext } from "../source.js";
+import { leaseDispatchers } from "./connections.js";
+import { Exchange, type Transport } from "./exchange.js";
+import type { Send } from "./message.js";
+
+/** Sends calls over the generation's pools, counting them as `source`'s. */
+export function openClient(source: string, origins: Iterable<string>, context: SourceContext): Send {
+  const { timeoutMs, maxResponseBytes } = context.blueprint.upstream;
+  const dispatcherFor = leaseDispatchers(origins, context);
+  const transport: Transport = { source, dispatcherFor, counts: context.countsOf(source), timeoutMs, maxResponseBytes };
+  return (outgoing, request) =>
+    new Promise((resolve, reject) => {
+      if (request.cancelled) throw request.cancelled;
+      request.countCalls(1);
+      new Exchange(transport, outgoing, request, resolve, reject).send();
+    });
+}

@@ -1,0 +1,50 @@
+import type { HttpCall } from "../../../compiler/directives/http.js";
+import { locate } from "../../../compiler/http/url.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { type BuildHeaders, bindHeaders, type OutgoingHeaders } from "../shared/headers.js";
+import type { SourceContext } from "../source.js";
+import { operatorText } from "../templates.js";
+import { ACCEPTED_ENCODINGS } from "./decompress.js";
+import { bindPath } from "./path.js";
+import { cookieText, headerText } from "./styles.js";
+
+export type Address = Pick<HttpCall, "url" | "query" | "headers"> & Partial<Pick<HttpCall, "pathStyles" | "cookies">>;
+
+/** Where a resolver's calls go, and as whom. */
+export type Endpoint = Readonly<{
+  origin: string;
+  /** Undefined when the parent has no value for it. */
+  path(parent: unknown, args: Args, request: RequestContext): string | undefined;
+  headers: BuildHeaders;
+}>;
+
+/** Throws if the operator's values do not make a URL. `defaults` yield to forwarded and configured headers. */
+export function bindEndpoint(
+  coordinate: string,
+  { url, query, headers, pathStyles = [], cookies = [] }: Address,
+  defaults: OutgoingHeaders,
+  { blueprint: { upstream }, operator }: SourceContext,
+): Endpoint {
+  const location = locate(url, (template) => operatorText(template, operator));
+  if (typeof location === "string") throw new Error(`The URL of "${coordinate}" ${location}.`);
+  const { origin, credentials } = location;
+  const configured = [
+    ...headers.map(({ key, value, explode }) => ({ key, value, print: (each: unknown) => headerText(each, explode) })),
+    ...cookies.map(({ key, value, explode }) => ({
+      key: "cookie",
+      value,
+      print: (each: unknown) => cookieText(key, each, explode),
+    })),
+  ];
+  return {
+    origin,
+    path: bindPath(location, pathStyles, query, operator),
+    headers: bindHeaders(configured, upstream.allowedHeaders, operator, {
+      "user-agent": upstream.userAgent,
+      "accept-encoding": ACCEPTED_ENCODINGS,
+      ...defaults,
+      ...(credentials && { authorization: `Basic ${Buffer.from(credentials).toString("base64")}` }),
+    }),
+  };
+}

@@ -1,0 +1,100 @@
+import { finished } from "node:stream/promises";
+import { createParser, type EventSourceMessage } from "eventsource-parser";
+import type { Dispatcher } from "undici";
+import { asError, FieldError } from "../../engine/field-error.js";
+import type { SourceContext } from "../source.js";
+import { connectionSettings, openDispatcher } from "./connections.js";
+import { connectionError } from "./exchange.js";
+import { type Outgoing, Reply, statusError, upstreamError } from "./message.js";
+import { isRedirect, MAX_REDIRECTS, redirected } from "./redirect.js";
+
+export type EventListener = Readonly<{ event(message: EventSourceMessage): void; end(error?: Error): void }>;
+
+/** Events must not wait in a compressor. */
+export const asEventRequest = (outgoing: Outgoing): Outgoing => ({
+  ...outgoing,
+  headers: { ...outgoing.headers, accept: "text/event-stream", "accept-encoding": "identity" },
+});
+
+async function connect(dispatcher: Dispatcher, first: Outgoing, timeoutMs: number): Promise<Dispatcher.ResponseData> {
+  let outgoing = first;
+  for (let redirects = 0; ; redirects++) {
+    const { origin, method, path, headers, body } = outgoing;
+    const signal = new AbortController();
+    const timeout = () =>
+      signal.abort(upstreamError("UPSTREAM_TIMEOUT", "The upstream did not open its stream in time.", first));
+    const deadline = setTimeout(timeout, timeoutMs);
+    const response = await dispatcher
+      .request({ origin, method, path, headers, body, signal: signal.signal })
+      .finally(() => clearTimeout(deadline));
+    const follows = isRedirect(response.statusCode) && redirects < MAX_REDIRECTS;
+    const next = follows && redirected(outgoing, response.statusCode, response.headers.location?.toString());
+    if (!next) return response;
+    response.body.on("error", () => {}).destroy();
+    outgoing = next;
+  }
+}
+
+/**
+ * Reads server-sent events over a connection of its own, which outlives the generation and takes no place in a pool.
+ * Resolves once the upstream has answered, to the function that stops it.
+ */
+export async function openEventStream(
+  source: string,
+  outgoing: Outgoing,
+  listener: EventListener,
+  context: SourceContext,
+): Promise<() => void> {
+  const { timeoutMs, maxResponseBytes } = context.blueprint.upstream;
+  const connection = openDispatcher(connectionSettings(context));
+  let stopped = false;
+  const stop = (): void => {
+    if (!stopped) void connection.close();
+    stopped = true;
+  };
+  const end = (error?: Error): void => {
+    if (stopped) return;
+    stop();
+    listener.end(error);
+  };
+  const counts = context.countsOf(source);
+  counts.calls++;
+  try {
+    const { statusCode, headers, body } = await connect(connection.value, outgoing, timeoutMs);
+    const ended = finished(body).then(
+      () => undefined,
+      (reason: Error) =>
+        upstreamError("UPSTREAM_UNAVAILABLE", "The upstream's stream broke off.", outgoing, { reason }),
+    );
+    const reply = new Reply(statusCode, headers, Buffer.alloc(0));
+    if (!reply.ok) throw statusError(reply, outgoing);
+    if (statusCode !== 204 && !/^text\/event-stream/i.test(reply.header("content-type") ?? ""))
+      throw upstreamError("UPSTREAM_ERROR", "The upstream did not answer with an event stream.", outgoing);
+
+    let pending = 0;
+    const decoder = new TextDecoder();
+    const parser = createParser({
+      onEvent: (message) => {
+        pending = 0;
+        if (!stopped) listener.event(message);
+      },
+      // Keep-alive comments are not kept, so they do not add up to an event.
+      onComment: (comment) => {
+        pending = Math.max(0, pending - Buffer.byteLength(comment) - ": \r\n\r\n".length);
+      },
+    });
+    body.on("data", (chunk: Buffer) => {
+      pending += chunk.length;
+      parser.feed(decoder.decode(chunk, { stream: true }));
+      if (pending <= maxResponseBytes) return;
+      const message = `An upstream event exceeds the limit of ${maxResponseBytes} bytes (@upstream maxResponseBytes).`;
+      end(upstreamError("UPSTREAM_ERROR", message, outgoing));
+    });
+    void ended.then(end);
+    return stop;
+  } catch (thrown) {
+    counts.failures++;
+    stop();
+    throw thrown instanceof FieldError ? thrown : connectionError(asError(thrown), outgoing);
+  }
+}

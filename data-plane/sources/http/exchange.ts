@@ -1,0 +1,202 @@
+import type { Dispatcher } from "undici";
+import type { FieldError } from "../../engine/field-error.js";
+import type { RequestContext, Span } from "../../engine/request.js";
+import type { CallCounts } from "../source.js";
+import { decompress } from "./decompress.js";
+import { type Outgoing, Reply, statusError, upstreamError } from "./message.js";
+import { isRedirect, MAX_REDIRECTS, redirected } from "./redirect.js";
+
+export type Transport = Readonly<{
+  /** `http` or `graphql`, for spans. */
+  source: string;
+  dispatcherFor(origin: string): Dispatcher;
+  counts: CallCounts;
+  timeoutMs: number;
+  maxResponseBytes: number;
+}>;
+
+const NO_BODY = Buffer.alloc(0);
+const CONTENT_ENCODING = "content-encoding";
+const CLOSED_CONNECTION = new Set(["UND_ERR_SOCKET", "ECONNRESET", "EPIPE"]);
+
+/** What a client is told of a connection that gave no reply. */
+export function connectionError(
+  reason: NodeJS.ErrnoException,
+  outgoing: Pick<Outgoing, "method" | "origin">,
+): FieldError {
+  if (reason.code === "UND_ERR_CONNECT_TIMEOUT")
+    return upstreamError("UPSTREAM_TIMEOUT", "The upstream accepted no connection in time.", outgoing, { reason });
+  const what = CLOSED_CONNECTION.has(reason.code ?? "") ? "closed the connection" : "could not be reached";
+  return upstreamError("UPSTREAM_UNAVAILABLE", `The upstream ${what}.`, outgoing, { reason });
+}
+
+function isCompressed(raw: readonly Buffer[]): boolean {
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = raw[index] as Buffer;
+    if (name.length === CONTENT_ENCODING.length && name.toString("latin1").toLowerCase() === CONTENT_ENCODING)
+      return true;
+  }
+  return false;
+}
+
+/**
+ * One call, with its deadline, its retry and its redirects. It is undici's handler itself, in the form that gives
+ * headers unparsed, since most calls never look at them.
+ */
+export class Exchange implements Dispatcher.DispatchHandler {
+  readonly #transport: Transport;
+  readonly #request: RequestContext;
+  readonly #resolve: (reply: Reply) => void;
+  readonly #reject: (error: Error) => void;
+  readonly #startedAt = performance.now();
+  readonly #deadline: NodeJS.Timeout;
+  readonly #span: Span | undefined;
+  #outgoing: Outgoing;
+  #abort: ((reason: Error) => void) | undefined = undefined;
+  #failure: Error | undefined = undefined;
+  #retried = false;
+  #redirects = 0;
+  #status = 0;
+  #rawHeaders: Buffer[] | undefined = undefined;
+  #chunks: Buffer[] = [];
+  #bytes = 0;
+
+  constructor(
+    transport: Transport,
+    outgoing: Outgoing,
+    request: RequestContext,
+    resolve: (reply: Reply) => void,
+    reject: (error: Error) => void,
+  ) {
+    this.#transport = transport;
+    this.#outgoing = outgoing;
+    this.#request = request;
+    this.#resolve = resolve;
+    this.#reject = reject;
+    this.#span = request.startSpan?.(transport.source, outgoing.method);
+    this.#deadline = setTimeout(Exchange.#expire, transport.timeoutMs, this);
+    request.onCancel(this.#fail);
+  }
+
+  static #expire(exchange: Exchange): void {
+    const message = `The upstream did not answer within ${exchange.#transport.timeoutMs / 1000} s (@upstream timeout).`;
+    exchange.#fail(upstreamError("UPSTREAM_TIMEOUT", message, exchange.#outgoing));
+  }
+
+  send(): void {
+    const { origin, method, path, body } = this.#outgoing;
+    const headers = this.#span
+      ? { ...this.#outgoing.headers, traceparent: this.#span.traceparent }
+      : this.#outgoing.headers;
+    this.#transport.dispatcherFor(origin).dispatch({ origin, method, path, headers, body }, this);
+  }
+
+  onConnect(abort: (reason?: Error) => void): void {
+    if (this.#failure) abort(this.#failure);
+    else this.#abort = abort;
+  }
+
+  onHeaders(status: number, rawHeaders: Buffer[]): boolean {
+    this.#status = status;
+    this.#rawHeaders = rawHeaders;
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.#bytes += chunk.length;
+    if (this.#bytes > this.#transport.maxResponseBytes) this.#fail(this.#tooLarge());
+    else this.#chunks.push(chunk);
+    return true;
+  }
+
+  onComplete(): void {
+    this.#abort = undefined;
+    if (this.#failure) return;
+    const chunks = this.#chunks;
+    const body = chunks.length > 1 ? Buffer.concat(chunks, this.#bytes) : (chunks[0] ?? NO_BODY);
+    const rawHeaders = this.#rawHeaders ?? [];
+    const reply = new Reply(this.#status, rawHeaders, body);
+    if (isRedirect(reply.status) && this.#follow(reply)) return;
+    if (body.length > 0 && isCompressed(rawHeaders)) this.#decompress(reply);
+    else this.#succeed(reply);
+  }
+
+  onError(error: NodeJS.ErrnoException): void {
+    this.#abort = undefined;
+    if (this.#failure) return;
+    if (this.#status !== 0)
+      this.#fail(
+        upstreamError("UPSTREAM_ERROR", "The upstream's reply was cut short.", this.#outgoing, { reason: error }),
+      );
+    else if (this.#outgoing.repeatable && !this.#retried && CLOSED_CONNECTION.has(error.code ?? "")) {
+      this.#retried = true;
+      this.#sendAgain();
+    } else this.#fail(connectionError(error, this.#outgoing));
+  }
+
+  /** Waits for undici to finish with the connection that it is calling us from. */
+  #sendAgain(): void {
+    this.#status = 0;
+    this.#chunks = [];
+    this.#bytes = 0;
+    setImmediate(() => this.#failure ?? this.send());
+  }
+
+  #follow(reply: Reply): boolean {
+    const next = redirected(this.#outgoing, reply.status, reply.header("location"));
+    if (next === undefined) return false;
+    if (++this.#redirects > MAX_REDIRECTS)
+      this.#fail(
+        upstreamError("UPSTREAM_ERROR", `The upstream redirected more than ${MAX_REDIRECTS} times.`, this.#outgoing),
+      );
+    else {
+      this.#outgoing = next;
+      this.#sendAgain();
+    }
+    return true;
+  }
+
+  #decompress(reply: Reply): void {
+    decompress(reply.body, reply.header(CONTENT_ENCODING) ?? "", this.#transport.maxResponseBytes).then(
+      (body) => this.#succeed(new Reply(reply.status, reply.headers, body)),
+      (reason: NodeJS.ErrnoException) =>
+        this.#fail(
+          reason.code === "ERR_BUFFER_TOO_LARGE"
+            ? this.#tooLarge()
+            : upstreamError("UPSTREAM_ERROR", "The upstream's reply could not be decompressed.", this.#outgoing, {
+                reason,
+              }),
+        ),
+    );
+  }
+
+  #tooLarge(): FieldError {
+    const message = `The upstream's reply exceeds the limit of ${this.#transport.maxResponseBytes} bytes (@upstream maxResponseBytes).`;
+    return upstreamError("UPSTREAM_ERROR", message, this.#outgoing);
+  }
+
+  #succeed(reply: Reply): void {
+    if (this.#failure) return;
+    this.#finish(reply.status >= 400);
+    this.#span?.end(reply.status >= 400 ? statusError(reply, this.#outgoing) : undefined);
+    this.#resolve(reply);
+  }
+
+  readonly #fail = (error: Error): void => {
+    if (this.#failure) return;
+    this.#failure = error;
+    this.#finish(error !== this.#request.cancelled);
+    this.#span?.end(error);
+    this.#abort?.(error);
+    this.#reject(error);
+  };
+
+  #finish(failed: boolean): void {
+    clearTimeout(this.#deadline);
+    this.#request.offCancel(this.#fail);
+    const { counts } = this.#transport;
+    counts.calls++;
+    counts.seconds += (performance.now() - this.#startedAt) / 1000;
+    if (failed) counts.failures++;
+  }
+}

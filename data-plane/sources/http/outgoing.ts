@@ -1,0 +1,61 @@
+import type { HttpCall, HttpResolver } from "../../../compiler/directives/http.js";
+import type { Encoding } from "../../../compiler/http/body.js";
+import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { isAbsent } from "../shared/headers.js";
+import type { SourceContext } from "../source.js";
+import { asText, bindTemplate } from "../templates.js";
+import { bindEndpoint } from "./endpoint.js";
+import type { Outgoing } from "./message.js";
+import { encode, formPairs } from "./styles.js";
+
+/** Undefined when the parent has no value for the path. */
+export type BuildOutgoing = (parent: unknown, args: Args, request: RequestContext) => Outgoing | undefined;
+
+const CONTENT_TYPES: Readonly<Record<Encoding, string>> = {
+  ApplicationJson: "application/json",
+  ApplicationXWwwFormUrlencoded: "application/x-www-form-urlencoded",
+  Text: "text/plain; charset=utf-8",
+};
+
+function formBody(value: unknown, styles: HttpCall["bodyStyles"]): string {
+  if (!isRecord(value)) throw new FieldError("BAD_USER_INPUT", "A form's body must be an object.");
+  return Object.entries(value)
+    .flatMap(([name, inner]) => {
+      const styled = styles.find(({ key }) => key === name);
+      return isAbsent(inner) ? [] : formPairs(encode(name), inner, styled?.style, styled?.explode ?? true);
+    })
+    .join("&");
+}
+
+function bodyText(value: unknown, { encoding, bodyStyles }: HttpCall): string | undefined {
+  if (encoding === "ApplicationJson") return value === undefined ? undefined : stringifyJson(value);
+  if (isAbsent(value)) return undefined;
+  return encoding === "Text" ? asText(value) : formBody(value, bodyStyles);
+}
+
+export type Sender = Readonly<{ origin: string; builder(repeatable: boolean): BuildOutgoing }>;
+
+export function bindOutgoing({ coordinate, call, batch, response }: HttpResolver, context: SourceContext): Sender {
+  const accept = response === "JSON" ? "application/json, */*;q=0.8" : "*/*";
+  const withoutBody = bindEndpoint(coordinate, call, { accept }, context);
+  const hasBody = call.body !== undefined || batch?.kind === "body";
+  const { headers } = hasBody
+    ? bindEndpoint(coordinate, call, { accept, "content-type": CONTENT_TYPES[call.encoding] }, context)
+    : withoutBody;
+  const { origin } = withoutBody;
+  const { method } = call;
+  const readBody = call.body && bindTemplate(call.body, context.operator);
+  return {
+    origin,
+    builder: (repeatable) => (parent, args, request) => {
+      const path = withoutBody.path(parent, args, request);
+      if (path === undefined) return undefined;
+      const body = readBody && bodyText(readBody(parent, args, request), call);
+      const buildHeaders = readBody && body === undefined ? withoutBody.headers : headers;
+      return { method, origin, path, headers: buildHeaders(parent, args, request), body, repeatable };
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import type { Parts } from "../../../compiler/http/json-text.js";
+import { type PathParameter, printReference, type QueryParameter } from "../../../compiler/http/parameters.js";
+import type { Location } from "../../../compiler/http/url.js";
+import type { Reference } from "../../../compiler/template/template.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { bindOptional, isAbsent } from "../shared/headers.js";
+import { bindReference, bindTemplate, type Operator } from "../templates.js";
+import { encode, formPairs, pathText } from "./styles.js";
+
+/** Undefined when the parent has no value for the path, so that there is nothing to ask for. */
+type BuildPath = (parent: unknown, args: Args, request: RequestContext) => string | undefined;
+
+/** Gives its pairs, each after an `&`. */
+type BuildPairs = (parent: unknown, args: Args, request: RequestContext) => string;
+
+function bindPathValue(reference: Reference, styles: readonly PathParameter[], operator: Operator): BuildPath {
+  const read = bindReference(reference, operator);
+  const style = styles.find(({ property }) => reference.root === "args" && reference.path.join(".") === property);
+  return (parent, args, request) => {
+    const value = read(parent, args, request);
+    if (!isAbsent(value)) return style ? pathText(value, style) : encode(value);
+    if (reference.root === "value") return undefined;
+    const code = reference.root === "claims" ? "FORBIDDEN" : "BAD_USER_INPUT";
+    throw new FieldError(code, `This field needs a value for ${printReference(reference)}.`);
+  };
+}
+
+function concatenate(parts: readonly (string | BuildPath)[]): BuildPath {
+  return (parent, args, request) => {
+    let text = "";
+    for (const part of parts) {
+      const piece = typeof part === "string" ? part : part(parent, args, request);
+      if (piece === undefined) return undefined;
+      text += piece;
+    }
+    return text;
+  };
+}
+
+function bindSegment(parts: Parts, styles: readonly PathParameter[], operator: Operator): BuildPath {
+  const build = concatenate(
+    parts.map((part) => (typeof part === "string" ? part : bindPathValue(part, styles, operator))),
+  );
+  return (parent, args, request) => {
+    const segment = build(parent, args, request);
+    // Each of these would name another resource than the one that the config means.
+    if (segment === "" || segment === "." || segment === "..")
+      throw new FieldError("BAD_USER_INPUT", `"${segment}" cannot be used as a value in a URL's path.`);
+    return segment;
+  };
+}
+
+function bindParameter({ key, value, style, explode, skipEmpty }: QueryParameter, operator: Operator): BuildPairs {
+  const name = encode(key);
+  const optional = skipEmpty || style !== undefined;
+  const read = optional ? bindOptional(value, operator) : bindTemplate(value, operator);
+  return (parent, args, request) => {
+    const found = read(parent, args, request);
+    if (isAbsent(found)) return optional ? "" : `&${name}`;
+    if (typeof found !== "object") return skipEmpty && found === "" ? "" : `&${name}=${encode(found)}`;
+    return formPairs(name, found, style, explode).reduce((text, pair) => `${text}&${pair}`, "");
+  };
+}
+
+/** Builds the path with its query. */
+export function bindPath(
+  { segments, search }: Location,
+  styles: readonly PathParameter[],
+  query: readonly QueryParameter[],
+  operator: Operator,
+): BuildPath {
+  const parts: (string | BuildPath)[] = [];
+  let text = "";
+  for (const segment of segments) {
+    text += "/";
+    if (segment.every((part) => typeof part === "string")) text += segment.join("");
+    else {
+      parts.push(text, bindSegment(segment, styles, operator));
+      text = "";
+    }
+  }
+  if (search !== "") text += `?${search}`;
+  if (parts.length === 0 && query.length === 0) return () => text;
+  if (text !== "") parts.push(text);
+  const parameters = query.map((parameter) => bindParameter(parameter, operator));
+  if (parameters.length > 0)
+    parts.push((parent, args, request) => {
+      let pairs = "";
+      for (const parameter of parameters) pairs += parameter(parent, args, request);
+      return search !== "" || pairs === "" ? pairs : `?${pairs.slice(1)}`;
+    });
+  return concatenate(parts);
+}

@@ -1,0 +1,55 @@
+import type { HttpResolver } from "../../../compiler/directives/http.js";
+import { parseJson, stringifyJson } from "../../../compiler/values/json.js";
+import { asError, FieldError } from "../../engine/field-error.js";
+import type { Args, Stream } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import type { SourceContext } from "../source.js";
+import type { Evaluate } from "../templates.js";
+import { asEventRequest, openEventStream } from "./event-stream.js";
+import { applyOnRequest, type Hook } from "./hooks.js";
+import { type Outgoing, outgoingKey, Reply, statusError, upstreamError } from "./message.js";
+import type { BuildOutgoing } from "./outgoing.js";
+
+type StreamParts = Readonly<{ build: BuildOutgoing; onRequest: Hook | undefined; finish: Evaluate | undefined }>;
+
+function readEvent(data: string, outgoing: Outgoing): unknown {
+  try {
+    return parseJson(data);
+  } catch {
+    throw upstreamError("UPSTREAM_ERROR", "An event of the upstream is not valid JSON.", outgoing);
+  }
+}
+
+export function planStream(
+  { response, select, onResponseBody }: HttpResolver,
+  { build, onRequest, finish }: StreamParts,
+  context: SourceContext,
+): (args: Args, request: RequestContext) => Stream {
+  const reading = stringifyJson([response, select, onResponseBody && [onResponseBody, context.blueprint.script?.text]]);
+  return (args, request) => {
+    const built = build({}, args, request);
+    if (built === undefined) throw new FieldError("BAD_USER_INPUT", "A subscription has no parent value for its URL.");
+    const outgoing = onRequest ? applyOnRequest(onRequest, asEventRequest(built)) : asEventRequest(built);
+    if (outgoing instanceof Reply)
+      throw outgoing.ok
+        ? new FieldError("SCRIPT_ERROR", "onRequest cannot answer a subscription.")
+        : statusError(outgoing, built);
+    return {
+      key: `http ${reading} ${outgoingKey(outgoing)}`,
+      open: (sink) => {
+        const read = (data: string): unknown => {
+          try {
+            const value = response === "TEXT" ? data : readEvent(data, outgoing);
+            return finish ? finish(value, args, request) : value;
+          } catch (thrown) {
+            return asError(thrown);
+          }
+        };
+        const event = ({ data }: Readonly<{ data: string }>): void => {
+          if (data !== "" || response === "TEXT") sink.next(read(data));
+        };
+        return openEventStream("http", outgoing, { event, end: (error) => sink.end(error) }, context);
+      },
+    };
+  };
+}
