@@ -1,4 +1,13 @@
-import type { Bundle } from "./bundle.js";
+import { readdir, realpath, stat } from "node:fs/promises";
+import { posix, resolve } from "node:path";
+import { parseConfigFile } from "../config/files.js";
+import { linksAmong } from "../config/links.js";
+import type { Link } from "../config/model.js";
+import type { Reporter } from "../diagnostic.js";
+import { BUNDLE_FORMAT, type Bundle, type BundleFile } from "./bundle.js";
+import { ABSOLUTE, isSqlFile, withSlashes } from "./paths.js";
+import { followProtoImports } from "./proto-imports.js";
+import { decodeText, readBytes } from "./text.js";
 
 export type BundleOnDisk = Readonly<{
   bundle: Bundle;
@@ -6,6 +15,78 @@ export type BundleOnDisk = Readonly<{
   root: string;
 }>;
 
+const LEFT_TO_COMPILE: Reporter = { error: () => {}, warn: () => {} };
+
+const isRelocatable = (path: string): boolean => !path.startsWith(`${ABSOLUTE}/`);
+const onDisk = (path: string): string =>
+  isRelocatable(path) ? path : path.slice(ABSOLUTE.length).replace(/^\/(?=[a-z]:\/)/i, "");
+const statOf = (path: string) => stat(onDisk(path)).catch(() => undefined);
+
+function commonFolder(folders: readonly string[]): string {
+  const [first = [], ...others] = folders.map((folder) => folder.split("/"));
+  const differs = first.findIndex((name, depth) => others.some((other) => other[depth] !== name));
+  return (differs === -1 ? first : first.slice(0, differs)).join("/") || "/";
+}
+
+/** Works in absolute paths, since the root is known only once every link is. */
+class Reader {
+  readonly files = new Map<string, BundleFile>();
+  /** Folders that the root must hold for the links to resolve inside the bundle. */
+  readonly folders: string[] = [];
+  readonly #followed = new Set<string>();
+
+  async add(path: string, name = onDisk(path)): Promise<string> {
+    const known = this.files.get(path);
+    if (known) return known.text;
+    const bytes = await readBytes(name);
+    const text = decodeText(bytes, name);
+    this.files.set(path, bytes.equals(Buffer.from(text)) ? { text } : { text, saved: bytes.toString("base64") });
+    this.folders.push(posix.dirname(path));
+    return text;
+  }
+
+  async followConfig(path: string, text: string): Promise<void> {
+    if (this.#followed.has(path)) return;
+    this.#followed.add(path);
+    const file = await parseConfigFile(path, text, LEFT_TO_COMPILE);
+    for (const link of linksAmong(file?.settings ?? [], LEFT_TO_COMPILE)) if (link) await this.#follow(link);
+  }
+
+  async #follow({ type, src, path, protoPaths, at }: Link): Promise<void> {
+    if (path === undefined) return;
+    const climb = /^(\.\.(\/|$))*/.exec(posix.normalize(withSlashes(src)))?.[0] ?? "";
+    this.folders.push(posix.join(posix.dirname(at.file), climb, "x", ".."), ...protoPaths);
+    if (type === "Protobuf") return followProtoImports(path, protoPaths, (proto) => this.#addIfFile(proto));
+    const text = await this.#addIfFile(path);
+    if (type === "Config" && text !== undefined) await this.followConfig(path, text);
+    if (type === "Sql" && text === undefined) await this.#addSqlBelow(path, []);
+  }
+
+  async #addIfFile(path: string): Promise<string | undefined> {
+    return (await statOf(path))?.isFile() ? this.add(path) : undefined;
+  }
+
+  async #addSqlBelow(folder: string, above: readonly string[]): Promise<void> {
+    if (!(await statOf(folder))?.isDirectory()) return;
+    const real = await realpath(onDisk(folder));
+    if (above.includes(real)) return;
+    this.folders.push(folder);
+    for (const name of (await readdir(real)).sort()) {
+      if (name.startsWith(".") || name === "node_modules") continue;
+      const path = posix.join(folder, name);
+      if (!isSqlFile(name) || (await this.#addIfFile(path)) === undefined)
+        await this.#addSqlBelow(path, [...above, real]);
+    }
+  }
+}
+
 /** Reads the files and all that they link. Throws a Failure for an entry it cannot read; `compile` reports bad links. */
-export const readBundle = (_paths: readonly string[]): Promise<BundleOnDisk> =>
-  Promise.reject(new Error("Not built yet."));
+export async function readBundle(paths: readonly string[]): Promise<BundleOnDisk> {
+  const reader = new Reader();
+  const entries = new Map(paths.map((path) => [withSlashes(resolve(path)), path]));
+  for (const [entry, name] of entries) await reader.followConfig(entry, await reader.add(entry, name));
+  const root = commonFolder(reader.folders.filter(isRelocatable));
+  const inBundle = (path: string): string => (isRelocatable(path) ? posix.relative(root, path) : path);
+  const files = Object.fromEntries([...reader.files].map(([path, file]) => [inBundle(path), file]));
+  return { bundle: { format: BUNDLE_FORMAT, entries: [...entries.keys()].map(inBundle), files }, root: resolve(root) };
+}

@@ -1,3 +1,4 @@
+import type { ConstValueNode } from "graphql";
 import type { TypeRef } from "../blueprint/types.js";
 import type { SourceSpan } from "../diagnostic.js";
 
@@ -13,12 +14,30 @@ export type DirectiveUse<Args = Readonly<Record<string, unknown>>> = Readonly<{
   spanOf(...path: readonly (string | number)[]): SourceSpan;
 }>;
 
-type Declared = Readonly<{ name: string; directives: readonly DirectiveUse[]; at: SourceSpan }>;
+export type Declared = Readonly<{ name: string; description?: string; directives: readonly DirectiveUse[]; at: SourceSpan }>;
+
+/** An argument of the first use of a directive, whose definition guarantees its type. */
+export const argumentOf = <Value>({ directives }: Declared, directive: string, argument: string): Value | undefined =>
+  directives.find(({ name }) => name === directive)?.args[argument] as Value | undefined;
 
 /** A field, argument or input field as the config spells it. `property` is its key in run-time values. */
-export type ConfigValue = Declared & Readonly<{ type: TypeRef; property: string; hasDefault: boolean }>;
+export type ConfigValue = Declared & Readonly<{
+    type: TypeRef;
+    property: string;
+    /** Its name in the blueprint, after `@modify`. */
+    publicName: string;
+    /** Hidden from clients. */
+    omitted: boolean;
+    hasDefault: boolean;
+    defaultValue?: ConstValueNode;
+  }>;
 
-export type ConfigField = ConfigValue & Readonly<{ args: readonly ConfigValue[]; hasResolver: boolean }>;
+export type ConfigField = ConfigValue & Readonly<{
+    args: readonly ConfigValue[];
+    hasResolver: boolean;
+    /** A directive that would resolve it was reported as wrong, and is not among its `directives`. */
+    resolverRefused?: boolean;
+  }>;
 
 /** A type after all files are merged. GraphQL's own and the built-in scalars are among them. */
 export type ConfigType = Declared &
@@ -26,6 +45,7 @@ export type ConfigType = Declared &
     kind: "object" | "interface" | "union" | "input" | "enum" | "scalar";
     /** Of an object, an interface or an input. */
     fields: readonly ConfigField[];
+    interfaces: readonly string[];
     /** The object types that a union or an interface can be. */
     possibleTypes: readonly string[];
     /** Of an enum. */

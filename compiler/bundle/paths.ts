@@ -1,0 +1,15 @@
+import { posix } from "node:path";
+
+/** Files that a config names by an absolute path are kept under this folder of the bundle. */
+export const ABSOLUTE = "_absolute";
+
+export const withSlashes = (path: string): string => path.replaceAll("\\", "/");
+
+/** Where the file or folder that `from` names as `src` is in the bundle. */
+export function linkedPath(from: string, src: string): string {
+  const path = withSlashes(src);
+  const base = /^(\/|[a-z]:\/)/i.test(path) ? ABSOLUTE : posix.dirname(from);
+  return posix.join(base, path, ".").replace(/(?<=.)\/$/, "");
+}
+
+export const isSqlFile = (path: string): boolean => /\.sql$/i.test(path);

@@ -1,0 +1,106 @@
+import { isList, type SchemaTypes, typeNameOf } from "../blueprint/types.js";
+import type { Reporter, SourceSpan } from "../diagnostic.js";
+import { resolverDirectives } from "../directives/registry.js";
+import type { DeclaredField, DeclaredType } from "./declared.js";
+import type { ConfigFile } from "./files.js";
+import { mergeTypes } from "./merge.js";
+import { argumentOf, type ConfigField, type ConfigType } from "./model.js";
+import { checkName } from "./names.js";
+import { resolveNames, splitByPosition } from "./positions.js";
+import { findRoots } from "./roots.js";
+import { isKnownDirective } from "./uses.js";
+
+/** The merged config, with its names resolved. */
+export type Config = Omit<SchemaTypes, "types"> & Readonly<{ types: ReadonlyMap<string, ConfigType> }>;
+
+/** A misspelt directive counts, so that it is not reported a second time as a missing resolver. */
+const namesResolver = ({ directives, refused }: DeclaredField): boolean =>
+  directives.some(({ name }) => resolverDirectives.has(name)) ||
+  refused.some((name) => resolverDirectives.has(name) || !isKnownDirective(name));
+
+/** Tells whether a field only groups others: every field of its type fetches for itself, so it needs no value. */
+function groupTest(types: ReadonlyMap<string, DeclaredType>, query: string): (field: DeclaredField) => boolean {
+  const known = new Map<string, boolean>([[query, true]]);
+  const isGroup = ({ type: ref }: DeclaredField): boolean => {
+    const type = types.get(typeNameOf(ref));
+    if (isList(ref) || type?.kind !== "object") return false;
+    if (!known.has(type.name)) {
+      known.set(type.name, false);
+      known.set(type.name, type.fields.every((field) => namesResolver(field) || isGroup(field)));
+    }
+    return known.get(type.name) === true;
+  };
+  return isGroup;
+}
+
+function nameField(field: DeclaredField, hasResolver: boolean, reporter: Reporter): ConfigField {
+  const { name, description, directives, at, type, defaultValue } = field;
+  const [wire, second] = directives.filter((use) => use.name === "wire");
+  if (second)
+    reporter.error({ code: "duplicate-directive", message: `"${name}" has two names upstream.`, at: second.at, hint: "Keep one @wire." });
+  const modify = directives.find((use) => use.name === "modify");
+  const newName = modify?.args.name as string | undefined;
+  const renames = modify && newName !== undefined && checkName(newName, modify.spanOf("name"), reporter);
+
+  return {
+    name,
+    publicName: renames ? newName : name,
+    property: (wire?.args.name as string | undefined) ?? name,
+    omitted: modify?.args.omit === true || directives.some((use) => use.name === "omit"),
+    description,
+    directives,
+    at,
+    type,
+    defaultValue,
+    hasDefault: defaultValue !== undefined,
+    args: field.args.map((arg) => nameField(arg, false, reporter)),
+    hasResolver,
+    resolverRefused: field.refused.length > 0 && namesResolver(field),
+  };
+}
+
+/** Clients' names must be distinct. An omitted field gives way, since only the compiler refers to it. */
+function withDistinctNames(type: DeclaredType, fields: readonly ConfigField[], reporter: Reporter): ConfigField[] {
+  const taken = new Set(type.directives.filter(({ name }) => name === "addField").map(({ args }) => args.name));
+  const visible = new Set<string>();
+  for (const { publicName, at } of fields.filter(({ omitted }) => !omitted)) {
+    const message = `${type.name} has two fields that clients would know as "${publicName}".`;
+    if (visible.has(publicName)) reporter.error({ code: "duplicate-name", message, at, hint: "Rename or omit one." });
+    visible.add(publicName);
+    taken.add(publicName);
+  }
+  return fields.map((field) => {
+    if (!field.omitted) return field;
+    let { publicName } = field;
+    while (taken.has(publicName)) publicName += "_";
+    taken.add(publicName);
+    return { ...field, publicName };
+  });
+}
+
+export function mergeConfig(files: readonly ConfigFile[], start: SourceSpan, reporter: Reporter): Config {
+  const declared = mergeTypes(files, reporter);
+  const { roots, description } = findRoots(files, declared, start, reporter);
+  resolveNames(declared, start, reporter);
+  splitByPosition(declared, Object.values(roots).filter((name) => name !== undefined), reporter);
+
+  const implementers = new Map<string, string[]>();
+  for (const { name, kind, interfaces } of declared.values())
+    for (const parent of kind === "object" ? interfaces : [])
+      if (!implementers.get(parent)?.push(name)) implementers.set(parent, [name]);
+  const isGroup = groupTest(declared, roots.query);
+  const types = new Map<string, ConfigType>();
+  for (const type of declared.values()) {
+    const { name, kind } = type;
+    const fields = type.fields.map((field) =>
+      nameField(field, kind === "object" && (namesResolver(field) || isGroup(field)), reporter),
+    );
+    types.set(name, {
+      ...type,
+      fields: withDistinctNames(type, fields, reporter),
+      possibleTypes: kind === "union" ? type.members : (implementers.get(name) ?? []),
+      values: type.values.map((value) => ({ ...value, wire: argumentOf<string>(value, "wire", "name") ?? value.name })),
+    });
+  }
+  return { description, roots, types };
+}

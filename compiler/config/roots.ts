@@ -1,0 +1,54 @@
+import { Kind } from "graphql";
+import type { SchemaTypes } from "../blueprint/types.js";
+import type { Reporter, SourceSpan } from "../diagnostic.js";
+import type { DeclaredType } from "./declared.js";
+import type { ConfigFile } from "./files.js";
+import { spanOfNode } from "./written.js";
+
+const USUAL_NAMES = { query: "Query", mutation: "Mutation", subscription: "Subscription" } as const;
+type Operation = keyof typeof USUAL_NAMES;
+
+/** The root types and the schema's description. `start` is where to report what no file says. */
+export function findRoots(
+  files: readonly ConfigFile[],
+  types: ReadonlyMap<string, DeclaredType>,
+  start: SourceSpan,
+  reporter: Reporter,
+): Omit<SchemaTypes, "types"> {
+  const named = new Map<string, Readonly<{ name: string; at: SourceSpan }>>();
+  let defined = false;
+  let description: string | undefined;
+  for (const node of files.flatMap(({ definitions }) => definitions)) {
+    if (node.kind !== Kind.SCHEMA_DEFINITION && node.kind !== Kind.SCHEMA_EXTENSION) continue;
+    if (node.kind === Kind.SCHEMA_DEFINITION) {
+      defined = true;
+      description = node.description?.value ?? description;
+    }
+    for (const { operation, type } of node.operationTypes ?? []) {
+      const [name, at, earlier] = [type.name.value, spanOfNode(type), named.get(operation)];
+      if (earlier && earlier.name !== name) {
+        const message = `The ${operation} root is ${name} here, but ${earlier.name} at ${earlier.at.file}:${earlier.at.line}.`;
+        reporter.error({ code: "conflicting-roots", message, at, hint: "Use one name in every file." });
+      } else named.set(operation, { name, at });
+    }
+  }
+  const rootOf = (operation: Operation): string | undefined => {
+    const { name, at } = named.get(operation) ?? { name: USUAL_NAMES[operation], at: start };
+    const type = types.get(name);
+    if (type?.kind === "object") {
+      if (named.has(operation) || !defined || operation === "query") return name;
+      const message = `${name} is not served as a root, because the schema definition does not name it.`;
+      reporter.warn({ code: "unused-root", message, at: type.at, hint: `Add "${operation}: ${name}" to schema { … }.` });
+    } else if (operation === "query" || named.has(operation)) {
+      (operation === "query" || type ? reporter.error : reporter.warn)({
+        code: "missing-root",
+        message: `The schema has no object type ${name} for its ${operation} root.`,
+        at,
+        hint: `Declare "type ${name} { … }"${operation === "query" ? " with at least one field" : `, or remove "${operation}: ${name}"`}.`,
+      });
+    }
+    return undefined;
+  };
+  const [query = USUAL_NAMES.query, mutation, subscription] = (["query", "mutation", "subscription"] as const).map(rootOf);
+  return { description, roots: { query, mutation, subscription } };
+}

@@ -1,0 +1,72 @@
+import type { Reporter } from "../diagnostic.js";
+import { directiveDefinitions } from "../directives/registry.js";
+import { suggest } from "../suggest.js";
+import { coerceDirective, type Definitions, parseDefinitions } from "./coerce.js";
+import type { DirectiveUse } from "./model.js";
+import { mergeObjects, type WrittenDirective } from "./written.js";
+
+const SPECIFIED = `
+directive @deprecated(reason: String = "No longer supported") on FIELD_DEFINITION | ARGUMENT_DEFINITION | INPUT_FIELD_DEFINITION | ENUM_VALUE
+directive @specifiedBy(url: String!) on SCALAR
+directive @oneOf on INPUT_OBJECT`;
+
+let parsed: Definitions | undefined;
+
+function definitions(): Definitions {
+  parsed ??= parseDefinitions(directiveDefinitions() + SPECIFIED);
+  return parsed;
+}
+
+export const isKnownDirective = (name: string): boolean => definitions().directives.has(name);
+export const isRepeatable = (name: string): boolean => definitions().directives.get(name)?.repeatable ?? false;
+
+const inWords = (location: string): string => location.toLowerCase().replace("_definition", "").replace("_", " ");
+
+export type Uses = Readonly<{
+  directives: DirectiveUse[];
+  /** The names of those that were reported as wrong and left out. */
+  refused: string[];
+}>;
+
+/** `where.location` is a GraphQL directive location, and `where.name` a schema coordinate. */
+export function readUses(
+  written: readonly WrittenDirective[],
+  where: Readonly<{ location: string; name: string }>,
+  reporter: Reporter,
+): Uses {
+  const uses: Uses = { directives: [], refused: [] };
+  const { directives: known } = definitions();
+  const here: Reporter = {
+    error: (problem) => reporter.error({ ...problem, message: `${where.name}: ${problem.message}` }),
+    warn: (problem) => reporter.warn({ ...problem, message: `${where.name}: ${problem.message}` }),
+  };
+  for (const directive of written) {
+    const { name, at } = directive;
+    const locations = known.get(name)?.locations.map(({ value }) => value);
+    if (!locations) {
+      here.error({ code: "unknown-directive", message: `there is no directive @${name}.`, at, hint: suggest(name, known.keys()) });
+    } else if (!locations.includes(where.location)) {
+      const message = `@${name} cannot be used on this ${inWords(where.location)}.`;
+      here.error({ code: "misplaced-directive", message, at, hint: `It belongs on: ${locations.map(inWords).join(", ")}.` });
+    } else if (!isRepeatable(name) && uses.directives.some((use) => use.name === name)) {
+      here.error({ code: "duplicate-directive", message: `@${name} is used twice.`, at, hint: "Keep one." });
+    } else {
+      const { use, sound } = coerceDirective(directive, definitions(), here);
+      if (sound) {
+        uses.directives.push(use);
+        continue;
+      }
+    }
+    uses.refused.push(name);
+  }
+  return uses;
+}
+
+/** The merge of every use of a schema directive; `absent` stands in when there is none. */
+export function mergeSettings(all: readonly WrittenDirective[], absent: WrittenDirective, reporter: Reporter): DirectiveUse {
+  const written = all.filter(({ name }) => name === absent.name);
+  // Each is checked alone too, since a later file may override a mistake.
+  for (const directive of written) coerceDirective(directive, definitions(), reporter);
+  const merged = written.reduce((earlier, later) => ({ ...later, args: mergeObjects(earlier.args, later.args) }), absent);
+  return coerceDirective(merged, definitions(), reporter).use;
+}

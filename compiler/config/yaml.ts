@@ -1,0 +1,70 @@
+import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from "yaml";
+import type { Reporter, SourceSpan } from "../diagnostic.js";
+import { suggest } from "../suggest.js";
+import { type Written, type WrittenDirective, writtenNumber } from "./written.js";
+
+const SECTIONS = ["server", "upstream", "links"];
+/** Aliases of aliases can describe a value far larger than the file. */
+const MOST_VALUES = 100_000;
+
+/** The `{server, upstream, links}` of a YAML or JSON entry file, as the directives that they stand for. */
+export function parseYamlEntry(file: string, text: string, reporter: Reporter): WrittenDirective[] | undefined {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false });
+  const spanOf = ([start = 0, end = start]: readonly number[] = []): SourceSpan => {
+    const { line, col } = lineCounter.linePos(start);
+    return { file, line: Math.max(line, 1), column: Math.max(col, 1), length: end - start };
+  };
+  const refuse = (message: string, at: SourceSpan, hint: string): undefined =>
+    void reporter.error({ code: "syntax", message, at, hint });
+  for (const { message, pos } of document.errors) refuse(`${message}.`, spanOf(pos), "Correct the YAML or JSON here.");
+  if (document.errors.length > 0) return undefined;
+
+  let values = 0;
+  const convert = (node: unknown, near: SourceSpan, within: readonly unknown[]): Written => {
+    const range = (node as Node | null)?.range;
+    const at = range ? spanOf(range) : near;
+    if (++values > MOST_VALUES || within.includes(node)) {
+      values = Number.POSITIVE_INFINITY;
+      return { kind: "scalar", value: null, at };
+    }
+    const inner = (child: unknown): Written => convert(child, at, [...within, node]);
+    if (isAlias(node)) {
+      const target = node.resolve(document);
+      if (!target) refuse(`The alias *${node.source} has no anchor.`, at, "Quote the value if it is text.");
+      return inner(target);
+    }
+    if (isSeq(node)) return { kind: "list", items: node.items.map(inner), at };
+    if (isMap(node)) {
+      const entries = node.items.map(({ key, value }) => ({ key: String(key), at: inner(key).at, value: inner(value) }));
+      return { kind: "object", entries, at };
+    }
+    if (!isScalar(node)) return { kind: "scalar", value: null, at };
+    const { value, source = "" } = node;
+    if (typeof value === "number")
+      return { kind: "scalar", value: /^-?[1-9]\d*(\.\d+)?$/.test(source) ? writtenNumber(source) : value, at };
+    return { kind: "scalar", value: value === null || typeof value === "boolean" ? value : String(value), at };
+  };
+  const top = convert(document.contents, spanOf(), []);
+  if (values > MOST_VALUES) return refuse("The file's aliases expand without bound.", top.at, "Write the values out.");
+  if (top.kind !== "object")
+    return refuse(`${file} is not a mapping.`, top.at, "An entry file has the keys server, upstream and links.");
+
+  const directive = (name: string, args: Written, at: SourceSpan): WrittenDirective[] => {
+    if (args.kind === "object") return [{ name, args, at }];
+    const message = `The settings of "${name}" must be a mapping.`;
+    reporter.error({ code: "invalid-argument", message, at: args.at, hint: "Write them as key: value." });
+    return [];
+  };
+  return top.entries.flatMap(({ key, at, value }) => {
+    if (key === "$schema") return [];
+    if (!SECTIONS.includes(key)) {
+      const message = `An entry file has no section "${key}".`;
+      reporter.error({ code: "unknown-argument", message, at, hint: suggest(key, SECTIONS) });
+      return [];
+    }
+    if (value.kind === "scalar" && value.value === null) return [];
+    if (key !== "links") return directive(key, value, at);
+    return (value.kind === "list" ? value.items : [value]).flatMap((link) => directive("link", link, link.at));
+  });
+}

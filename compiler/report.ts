@@ -1,0 +1,64 @@
+import type { Bundle } from "./bundle/bundle.js";
+import type { Diagnostic, Problem, Reporter, SourceSpan } from "./diagnostic.js";
+import { maskSecrets } from "./secrets.js";
+
+const FRAME_WIDTH = 140;
+
+function frameOf(lines: readonly string[], { line, column, length = 1 }: SourceSpan): string {
+  const text = lines[line - 1];
+  if (text === undefined) return "";
+  const from = column > FRAME_WIDTH - 20 ? column - 40 : 0;
+  const gutter = String(line).length + 2;
+  const row = (label: number | "", content: string): string =>
+    `${String(label).padStart(gutter)} | ${content}`.trimEnd();
+  const clip = (whole: string): string => whole.slice(from, from + FRAME_WIDTH).replaceAll("\t", " ");
+  const indent = Math.max(0, column - 1 - from);
+  const carets = "^".repeat(Math.max(1, Math.min(length, clip(text).length - indent)));
+  const before = clip(lines[line - 2] ?? "");
+  const context = before.trim() === "" ? [] : [row(line - 1, before)];
+  return [...context, row(line, clip(text)), row("", " ".repeat(indent) + carets)].join("\n");
+}
+
+/** Collects the problems of one compilation, each once. Its methods work detached from it. */
+export class Report implements Reporter {
+  readonly #bundle: Bundle;
+  readonly #found = new Map<string, Problem & Pick<Diagnostic, "severity">>();
+  readonly #lines = new Map<string, readonly string[]>();
+  failed = false;
+
+  constructor(bundle: Bundle) {
+    this.#bundle = bundle;
+  }
+
+  readonly error = (problem: Problem): void => {
+    this.failed = true;
+    this.#add(problem, "error");
+  };
+
+  readonly warn = (problem: Problem): void => this.#add(problem, "warning");
+
+  /** By file and line, with secrets masked. */
+  diagnostics(): Diagnostic[] {
+    return [...this.#found.values()]
+      .sort(({ at: a }, { at: b }) => (a.file === b.file ? a.line - b.line || a.column - b.column : a.file < b.file ? -1 : 1))
+      .map((found) => ({
+        ...found,
+        message: maskSecrets(found.message),
+        hint: maskSecrets(found.hint),
+        frame: frameOf(this.#linesOf(found.at.file), found.at),
+      }));
+  }
+
+  #add({ code, message, at, hint }: Problem, severity: Diagnostic["severity"]): void {
+    this.#found.set(`${at.file}:${at.line}:${at.column} ${message}`, { severity, code, message, at, hint });
+  }
+
+  #linesOf(file: string): readonly string[] {
+    // A mask as long as the secret keeps the carets under their column.
+    const lines =
+      this.#lines.get(file) ??
+      maskSecrets(this.#bundle.files[file]?.text ?? "", (secret) => secret.replace(/./g, "*")).split("\n");
+    this.#lines.set(file, lines);
+    return lines;
+  }
+}
