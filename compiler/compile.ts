@@ -1,6 +1,20 @@
 import type { Blueprint } from "./blueprint/blueprint.js";
+import { buildTypes } from "./blueprint/build.js";
+import { validateTypes } from "./blueprint/validate.js";
 import type { Bundle } from "./bundle/bundle.js";
+import { mergeConfig } from "./config/config.js";
+import { loadConfigFiles } from "./config/files.js";
+import { mergeSettings, readUses } from "./config/uses.js";
 import type { Diagnostic } from "./diagnostic.js";
+import type { ConfigContext, SettingsDirective } from "./directives/directive.js";
+import { compileScript } from "./directives/js.js";
+import { compileAuth } from "./directives/protected.js";
+import { resolverDirectives } from "./directives/registry.js";
+import { compileRoutes } from "./directives/rest.js";
+import { serverDirective } from "./directives/server.js";
+import { upstreamDirective } from "./directives/upstream.js";
+import { Report } from "./report.js";
+import { TemplateCompiler } from "./template/compiler.js";
 
 /** What live services said of themselves, such as their tables, as JSON. */
 export type Discoveries = Readonly<Record<string, unknown>>;
@@ -22,5 +36,71 @@ export type Compilation = Readonly<{
   discoveries: Discoveries;
 }>;
 
-export const compile = (_bundle: Bundle, _options: CompileOptions): Promise<Compilation> =>
-  Promise.reject(new Error("Not built yet."));
+const SETTINGS = ["server", "upstream", "link"];
+
+function discoverer(brought: Discoveries, answers: Record<string, unknown>): ConfigContext["discover"] {
+  const asked = new Map<string, Promise<unknown>>();
+  return async <Answer>(key: string, ask: () => Promise<Answer>) => {
+    if (!asked.has(key)) asked.set(key, Object.hasOwn(brought, key) ? Promise.resolve(brought[key]) : ask());
+    answers[key] = await asked.get(key);
+    return answers[key] as Answer;
+  };
+}
+
+async function readLinks(config: ConfigContext): Promise<Map<string, unknown>> {
+  const directives = [...resolverDirectives.values()];
+  const readers = new Set(directives.map(({ link }) => link));
+  const read = new Map(await Promise.all([...readers].map(async (link) => [link, await link?.(config)] as const)));
+  return new Map(directives.map(({ name, link }) => [name, read.get(link)]));
+}
+
+async function compileBlueprint(
+  bundle: Bundle,
+  options: CompileOptions,
+  discover: ConfigContext["discover"],
+  report: Report,
+): Promise<Blueprint | undefined> {
+  const { files, links, whole } = await loadConfigFiles(bundle, report);
+  if (!whole) return undefined;
+  const start = { file: bundle.entries[0] ?? "", line: 1, column: 1 };
+  const { description, roots, types } = mergeConfig(files, start, report);
+  const templates = new TemplateCompiler(types, options, report);
+  const config: ConfigContext = {
+    bundle,
+    links,
+    types,
+    roots,
+    purpose: options.purpose,
+    error: report.error,
+    warn: report.warn,
+    template: (value, at, allowed) => templates.compile(value, at, { prefix: "A setting has a mistake: ", roots: allowed }),
+    operatorText: (template) => templates.operatorText(template),
+    discover,
+  };
+
+  const written = files.flatMap((file) => file.settings);
+  readUses(written.filter(({ name }) => !SETTINGS.includes(name)), { location: "SCHEMA", name: "schema" }, report);
+  const settings = <Settings>(name: string, directive: SettingsDirective<unknown, Settings>): Settings => {
+    const absent = { name, args: { kind: "object", entries: [], at: start }, at: start } as const;
+    return directive.compile(mergeSettings(written, absent, report), config);
+  };
+  const server = settings("server", serverDirective);
+  templates.vars = server.vars;
+  const upstream = settings("upstream", upstreamDirective);
+  const [script, auth, linked] = await Promise.all([compileScript(config), compileAuth(config), readLinks(config)]);
+
+  const schema = { description, roots, types: buildTypes({ config, upstream, templates, linked }, auth) };
+  const valid = validateTypes(schema, config, start);
+  const routes = valid ? compileRoutes(config, { types: schema, schema: valid, server }) : [];
+  templates.checkVars();
+  if (report.failed) return undefined;
+  return { schema, server, upstream, routes, auth: auth.providers, script, env: [...templates.envNames].sort() };
+}
+
+/** Reports every mistake that it can find at once. Reads no file, and asks live services only through `discover`. */
+export async function compile(bundle: Bundle, options: CompileOptions): Promise<Compilation> {
+  const report = new Report(bundle);
+  const discoveries: Record<string, unknown> = {};
+  const blueprint = await compileBlueprint(bundle, options, discoverer(options.discoveries ?? {}, discoveries), report);
+  return { blueprint, diagnostics: report.diagnostics(), discoveries };
+}

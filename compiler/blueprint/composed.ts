@@ -1,7 +1,44 @@
 import type { Template } from "../template/template.js";
 import type { Resolver } from "./resolver.js";
 
-/** Resolvers that make no call of their own. */
-export type ComposedResolver = Readonly<{ kind: "expr"; body: Template }>;
+/** A field of an object type, by its name in the blueprint. */
+export type FieldRef = Readonly<{ type: string; field: string }>;
 
-export const innerResolvers = (_resolver: Resolver): Resolver[] => [];
+export type CallStep = Readonly<{
+  target: FieldRef;
+  /** Objects of the target's arguments by `property`. A later step's also take the keys of the result before. */
+  args: Template;
+  defaults: Template;
+}>;
+
+/** One step of an `@addField` path. A field applies to each item of a list; an index chooses one. */
+export type Hop = Readonly<{ target: FieldRef; defaults: Template }> | Readonly<{ index: number }>;
+
+export type CallResolver = Readonly<{ kind: "call"; steps: readonly CallStep[] }>;
+export type PathResolver = Readonly<{ kind: "path"; hops: readonly Hop[] }>;
+export type MergeResolver = Readonly<{ kind: "merge"; parts: readonly Resolver[] }>;
+export type CacheResolver = Readonly<{ kind: "cache"; maxAgeMs: number; inner: Resolver }>;
+
+/** Federation's `_entities`. Each entity type has a hidden field that resolves a representation, its parent. */
+export type EntitiesResolver = Readonly<{ kind: "entities"; entities: readonly FieldRef[] }>;
+
+/** Resolvers that make no call of their own. */
+export type ComposedResolver =
+  | Readonly<{ kind: "expr"; body: Template }>
+  | CallResolver
+  | PathResolver
+  | MergeResolver
+  | CacheResolver
+  | EntitiesResolver;
+
+export function innerResolvers(resolver: Resolver): readonly Resolver[] {
+  if (resolver.kind === "merge") return resolver.parts;
+  return resolver.kind === "cache" ? [resolver.inner] : [];
+}
+
+/** The other fields that a resolver runs. */
+export function targetsOf(resolver: Resolver): FieldRef[] {
+  if (resolver.kind === "call") return resolver.steps.map(({ target }) => target);
+  if (resolver.kind === "path") return resolver.hops.flatMap((hop) => ("target" in hop ? [hop.target] : []));
+  return resolver.kind === "entities" ? [...resolver.entities] : innerResolvers(resolver).flatMap(targetsOf);
+}

@@ -56,10 +56,18 @@ class Reader {
     if (path === undefined) return;
     const climb = /^(\.\.(\/|$))*/.exec(posix.normalize(withSlashes(src)))?.[0] ?? "";
     this.folders.push(posix.join(posix.dirname(at.file), climb, "x", ".."), ...protoPaths);
-    if (type === "Protobuf") return followProtoImports(path, protoPaths, (proto) => this.#addIfFile(proto));
+    if (type === "Protobuf") return this.#addProtos(path, protoPaths);
     const text = await this.#addIfFile(path);
     if (type === "Config" && text !== undefined) await this.followConfig(path, text);
     if (type === "Sql" && text === undefined) await this.#addSqlBelow(path, []);
+  }
+
+  async #addProtos(path: string, protoPaths: readonly string[]): Promise<void> {
+    const { files } = await followProtoImports(path, protoPaths, (proto) => this.#addIfFile(proto));
+    const quoted = new Set(files.flatMap(({ text }) => text.match(/[^"'\n]+\.proto(?=["'])/gi) ?? []));
+    // An import may be relative to a folder above every file.
+    for (const name of quoted)
+      for (const file of files) if (file.path.endsWith(`/${name}`)) this.folders.push(file.path.slice(0, -name.length - 1));
   }
 
   async #addIfFile(path: string): Promise<string | undefined> {

@@ -35,11 +35,14 @@ export interface FieldContext extends Reporter {
   readonly coordinate: string;
   /** Set when the parent is a root type. */
   readonly root: "query" | "mutation" | "subscription" | undefined;
+  /** True when the field has several resolvers, each of which may give only a part of its value. */
+  readonly merged: boolean;
   /**
    * Compiles the templates in any JSON value, checks each reference against the schema, and notes what it reads of the
    * parent. With `over: "result"`, paths have no root and are unchecked, as in `select`; they come back under `value`.
+   * With `args`, `.args` is a value of that type in place of the field's arguments.
    */
-  template(value: unknown, at: SourceSpan, options?: Readonly<{ over: "result" }>): Template;
+  template(value: unknown, at: SourceSpan, options?: Readonly<{ over: "result" } | { args: TypeRef }>): Template;
   /** The declared type of a compiled reference, if it has one; `optional` when anything on its path may be null. */
   typeOf(reference: Reference): Readonly<{ type: TypeRef; optional: boolean }> | undefined;
   /** Notes that the resolver needs the whole parent value. */

@@ -1,0 +1,147 @@
+import { type ConstValueNode, Kind, print } from "graphql";
+import { argumentOf, type ConfigField, type ConfigType, type ConfigValue, type Declared } from "../config/model.js";
+import { STANDARD_SCALARS } from "../config/positions.js";
+import { withAddedFields } from "../directives/add-field.js";
+import { checkCacheUses } from "../directives/cache.js";
+import type { ConfigContext } from "../directives/directive.js";
+import type { Auth } from "../directives/protected.js";
+import { resolverDirectives } from "../directives/registry.js";
+import { builtInScalars } from "../values/scalars.js";
+import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
+import { type EnumValue, type Field, type InputValue, type NamedType, typeNameOf } from "./types.js";
+
+/** The hidden field of an entity type that resolves a representation. No declared field can have this name. */
+export const ENTITY_FIELD = "__entity";
+
+const memberOf = (declared: Declared) => ({
+  description: declared.description,
+  deprecationReason: argumentOf<string>(declared, "deprecated", "reason"),
+});
+
+function inClientNames(value: ConstValueNode, type: ConfigType | undefined, config: ConfigContext): ConstValueNode {
+  if (value.kind === Kind.LIST) return { ...value, values: value.values.map((item) => inClientNames(item, type, config)) };
+  if (value.kind !== Kind.OBJECT || type?.kind !== "input") return value;
+  const fields = value.fields.map((entry) => {
+    const field = type.fields.find(({ name }) => name === entry.name.value);
+    if (!field) return entry;
+    const inner = inClientNames(entry.value, config.types.get(typeNameOf(field.type)), config);
+    return { ...entry, name: { ...entry.name, value: field.publicName }, value: inner };
+  });
+  return { ...value, fields };
+}
+
+function inputValueOf(value: ConfigValue, config: ConfigContext): InputValue {
+  const { publicName: name, type, property, defaultValue: written } = value;
+  const defaultValue = written && print(inClientNames(written, config.types.get(typeNameOf(type)), config));
+  return { name, ...memberOf(value), type, property, defaultValue };
+}
+
+function discriminatorOf(declared: Declared, coordinate: string, type: ConfigType | undefined, config: ConfigContext) {
+  const use = declared.directives.find(({ name }) => name === "discriminate");
+  const refuse = (reason: string, hint: string): undefined =>
+    use && void config.error({ code: "invalid-discriminator", message: `${coordinate}: @discriminate ${reason}.`, at: use.at, hint });
+  if (use?.args.field === "") return refuse("has an empty field", 'Name the key that holds the type, as in field: "kind".');
+  if (type?.kind !== "union" && type?.kind !== "interface")
+    return refuse(`needs a union or an interface, and ${type?.name} is neither`, "Remove it.");
+  return use?.args.field as string | undefined;
+}
+
+const fieldOf = (parent: ConfigType, field: ConfigField, config: ConfigContext): Field => ({
+  name: field.publicName,
+  ...memberOf(field),
+  type: field.type,
+  args: field.args.map((arg) => inputValueOf(arg, config)),
+  property: field.property,
+  reads: [field.property],
+  hidden: field.omitted || undefined,
+  discriminator: discriminatorOf(field, `${parent.name}.${field.name}`, config.types.get(typeNameOf(field.type)), config),
+  at: field.at,
+});
+
+/** Resolver directives on a type are those of a field that leads from a representation to the entity. */
+function entityFieldOf({ name, directives, at }: ConfigType): ConfigField | undefined {
+  const uses = directives.filter((use) => resolverDirectives.has(use.name));
+  if (uses.length === 0) return undefined;
+  const names = { name: ENTITY_FIELD, publicName: ENTITY_FIELD, property: ENTITY_FIELD };
+  const type = { kind: "named", name } as const;
+  return { ...names, type, directives: uses, at, args: [], omitted: true, hasDefault: false, hasResolver: true };
+}
+
+function objectFieldsOf(type: ConfigType, resolving: Resolving, auth: Auth): Field[] {
+  const { config } = resolving;
+  const compile = (field: ConfigField, coordinate?: string): Field => ({
+    ...fieldOf(type, field, config),
+    ...resolveField(type, field, resolving, coordinate),
+    guard: auth.guardOf(type, field),
+  });
+  const entity = entityFieldOf(type);
+  checkCacheUses(type, rootOf(type, config), entity !== undefined, config);
+  const fields = withAddedFields(type, type.fields.map((field) => compile(field)), config);
+  return entity ? [...fields, compile(entity, type.name)] : fields;
+}
+
+function interfaceFieldsOf(type: ConfigType, config: ConfigContext): Field[] {
+  for (const field of type.fields) {
+    for (const { name, at } of field.directives.filter((use) => resolverDirectives.has(use.name) || use.name === "cache")) {
+      const message = `@${name} has no effect on ${type.name}.${field.name}, a field of an interface.`;
+      config.warn({ code: "no-effect", message, at, hint: "Put it on the field of each type that implements it." });
+    }
+  }
+  return type.fields.map((field) => fieldOf(type, field, config));
+}
+
+function enumValuesOf(type: ConfigType, config: ConfigContext): EnumValue[] {
+  const owners = new Map<string, string>();
+  return type.values.map((value) => {
+    const { name, wire, at, directives } = value;
+    const aliases = argumentOf<string[]>(value, "alias", "options") ?? [];
+    const [, second] = directives.filter((use) => use.name === "wire");
+    if (second) {
+      const message = `${type.name}.${name} has two names upstream.`;
+      config.error({ code: "duplicate-directive", message, at: second.at, hint: "List the others in @alias(options:)." });
+    }
+    for (const spelling of [wire, ...aliases]) {
+      const owner = owners.get(spelling) ?? name;
+      owners.set(spelling, owner);
+      const message = `Upstream, "${spelling}" would mean both ${type.name}.${owner} and ${type.name}.${name}.`;
+      if (owner !== name) config.error({ code: "duplicate-name", message, at, hint: "Give the spelling to one of them." });
+    }
+    return { name, ...memberOf(value), wire, aliases };
+  });
+}
+
+function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedType {
+  const { config } = resolving;
+  const { kind, name, description, interfaces, directives } = type;
+  switch (kind) {
+    case "object": {
+      const tags = directives.filter((use) => use.name === "wire").map(({ args }) => args.name as string);
+      const fields = objectFieldsOf(type, resolving, auth);
+      return { kind, name, description, interfaces, fields, tags: tags.length > 0 ? tags : undefined };
+    }
+    case "interface": {
+      const discriminator = discriminatorOf(type, name, type, config);
+      return { kind, name, description, interfaces, fields: interfaceFieldsOf(type, config), discriminator };
+    }
+    case "union":
+      return { kind, name, description, members: type.possibleTypes, discriminator: discriminatorOf(type, name, type, config) };
+    case "input": {
+      const fields = type.fields.filter(({ omitted }) => !omitted).map((field) => inputValueOf(field, config));
+      return { kind, name, description, fields, oneOf: directives.some((use) => use.name === "oneOf") || undefined };
+    }
+    case "enum":
+      return { kind, name, description, values: enumValuesOf(type, config) };
+    case "scalar":
+      return { kind, name, description, specifiedBy: argumentOf<string>(type, "specifiedBy", "url") };
+  }
+}
+
+/** Every type of the config with its resolvers and guards, and those built-in scalars that it uses. */
+export function buildTypes(resolving: Resolving, auth: Auth): Map<string, NamedType> {
+  const all = [...resolving.config.types.values()];
+  const values = all.flatMap(({ fields }) => fields.flatMap((field) => [field, ...field.args]));
+  const used = new Set(values.map(({ type }) => typeNameOf(type)));
+  const isNeeded = ({ kind, name }: ConfigType): boolean =>
+    kind !== "scalar" || (!STANDARD_SCALARS.has(name) && (used.has(name) || !builtInScalars.has(name)));
+  return new Map(all.filter(isNeeded).map((type) => [type.name, namedTypeOf(type, resolving, auth)]));
+}

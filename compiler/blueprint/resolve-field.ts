@@ -1,0 +1,86 @@
+import type { ConfigField, ConfigType } from "../config/model.js";
+import { withCache } from "../directives/cache.js";
+import type { ConfigContext, FieldContext } from "../directives/directive.js";
+import { resolverDirectives } from "../directives/registry.js";
+import type { UpstreamSettings } from "../directives/upstream.js";
+import { ALL_ROOTS, type TemplateCompiler } from "../template/compiler.js";
+import { walkPath } from "../template/paths.js";
+import { referencesOf } from "../template/template.js";
+import type { Resolver } from "./resolver.js";
+import type { Field, TypeRef } from "./types.js";
+
+/** What resolving any field needs. */
+export type Resolving = Readonly<{
+  config: ConfigContext;
+  upstream: UpstreamSettings;
+  templates: TemplateCompiler;
+  /** What each directive's `link` gave, by the directive's name. */
+  linked: ReadonlyMap<string, unknown>;
+}>;
+
+const STREAMING: ReadonlySet<Resolver["kind"]> = new Set(["http", "grpc", "graphql", "listen"]);
+const EMPTY_OBJECT: Resolver = { kind: "expr", body: { kind: "object", entries: [] } };
+
+export const rootOf = ({ name }: ConfigType, { roots }: ConfigContext): FieldContext["root"] =>
+  (["query", "mutation", "subscription"] as const).find((operation) => roots[operation] === name);
+
+function checkRootField(resolver: Resolver | undefined, { field, root, coordinate, error }: FieldContext): void {
+  if (root === "subscription" && (resolver ? !STREAMING.has(resolver.kind) : !field.hasResolver)) {
+    const hint = "Give it exactly one of @listen, @http, @grpc and @graphQL.";
+    error({ code: "no-stream", message: `${coordinate} has no stream of events to deliver.`, at: field.at, hint });
+  } else if (root && !field.hasResolver) {
+    const hint = "Say where its value comes from, with @http, @postgres, @grpc, @graphQL, @call or @expr.";
+    error({ code: "missing-resolver", message: `${coordinate} has no resolver.`, at: field.at, hint });
+  }
+}
+
+/** Compiles the resolver directives on a field of an object type. */
+export function resolveField(
+  parent: ConfigType,
+  field: ConfigField,
+  { config, upstream, templates, linked }: Resolving,
+  coordinate = `${parent.name}.${field.name}`,
+): Pick<Field, "resolver" | "reads"> {
+  const root = rootOf(parent, config);
+  if (!root && !field.hasResolver) return { reads: [field.property] };
+  const uses = field.directives.filter(({ name }) => resolverDirectives.has(name));
+  const value: TypeRef = { kind: "named", name: parent.name };
+  const args = { owner: coordinate, args: field.args };
+  const reads = new Set<string>();
+  let readsAll = false;
+  const context: FieldContext = {
+    config,
+    upstream,
+    parent,
+    field,
+    coordinate,
+    root,
+    merged: uses.length > 1,
+    error: config.error,
+    warn: config.warn,
+    template(written, at, options) {
+      const prefix = `${coordinate}: `;
+      if (options && "over" in options) return templates.compile(written, at, { prefix, roots: [] });
+      const roots = root ? ALL_ROOTS.filter((name) => name !== "value") : ALL_ROOTS;
+      const template = templates.compile(written, at, { prefix, roots, args: options?.args ?? args, value, field });
+      for (const { path } of referencesOf(template).filter((reference) => reference.root === "value")) {
+        if (path[0] === undefined) readsAll = true;
+        else reads.add(path[0]);
+      }
+      return template;
+    },
+    typeOf({ root: from, path }) {
+      if (from !== "args" && from !== "value") return undefined;
+      const walked = walkPath(from === "args" ? args : value, path, "property", config.types);
+      return walked.kind === "found" && walked.type ? { type: walked.type, optional: walked.optional } : undefined;
+    },
+    readsWholeParent() {
+      readsAll = true;
+    },
+  };
+  const parts = uses.flatMap((use) => resolverDirectives.get(use.name)?.compile(use, context, linked.get(use.name)) ?? []);
+  const isGroup = field.hasResolver && uses.length === 0 && !field.resolverRefused;
+  const resolver: Resolver | undefined = isGroup ? EMPTY_OBJECT : parts.length > 1 ? { kind: "merge", parts } : parts[0];
+  checkRootField(resolver, context);
+  return { resolver: resolver && withCache(resolver, context), reads: readsAll ? "all" : [...reads] };
+}

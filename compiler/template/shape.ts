@@ -1,0 +1,93 @@
+import { GraphQLBoolean, GraphQLInt, type GraphQLScalarType, GraphQLString } from "graphql";
+import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
+import { argumentOf, type ConfigField, type ConfigType, type ConfigValue } from "../config/model.js";
+import { messageOf } from "../failure.js";
+import { suggest } from "../suggest.js";
+import { builtInScalars, exactFloat, exactId, isOpaque, literalValue } from "../values/scalars.js";
+import { templateOf } from "./parse.js";
+import type { Template } from "./template.js";
+
+export type Shaping = Readonly<{
+  types: ReadonlyMap<string, ConfigType>;
+  /** True when another resolver may supply the fields that this value lacks. */
+  partial: boolean;
+  mismatch(path: readonly string[], reason: string, hint: string): void;
+}>;
+
+type Entries = readonly (readonly [string, Template])[];
+
+const SCALARS = new Map<string, GraphQLScalarType>([
+  ...[GraphQLInt, exactFloat, GraphQLString, GraphQLBoolean, exactId].map((type) => [type.name, type] as const),
+  ...builtInScalars,
+]);
+
+/** The default values of these arguments or input fields, by `property`. */
+export const defaultsOf = (members: readonly ConfigValue[], types: Shaping["types"], within: readonly ConfigValue[] = []): Entries =>
+  members.flatMap((member) => {
+    if (!member.defaultValue || within.includes(member)) return [];
+    // A wrong default is reported with the schema.
+    const shaping = { types, partial: true, mismatch: () => {} };
+    const written = templateOf(literalValue(member.defaultValue));
+    return [[member.property, shape(written, member.type, shaping, [], [...within, member])] as const];
+  });
+
+function shapeObject(entries: Entries, type: ConfigType, shaping: Shaping, path: readonly string[], within: readonly ConfigValue[]): Template {
+  const given = new Set<ConfigField>();
+  const shaped = entries.map(([key, value]) => {
+    const field = (["name", "publicName", "property"] as const)
+      .map((by) => type.fields.find((candidate) => candidate[by] === key))
+      .find(Boolean);
+    if (field) given.add(field);
+    else if (type.kind === "input")
+      shaping.mismatch([...path, key], `${type.name} has no such field`, suggest(key, type.fields.map(({ name }) => name)));
+    return field ? ([field.property, shape(value, field.type, shaping, [...path, key], within)] as const) : ([key, value] as const);
+  });
+  const absent = type.fields.filter((field) => !given.has(field));
+  for (const { name, type: ref, hasResolver, hasDefault, omitted } of shaping.partial ? [] : absent)
+    if (ref.kind === "nonNull" && !hasResolver && !hasDefault && !omitted)
+      shaping.mismatch(path, `${type.name}.${name} is required`, `Add "${name}", or make the field nullable.`);
+  return { kind: "object", entries: [...shaped, ...(type.kind === "input" ? defaultsOf(absent, shaping.types, within) : [])] };
+}
+
+function shape(template: Template, ref: TypeRef, shaping: Shaping, path: readonly string[], within: readonly ConfigValue[]): Template {
+  const refuse = (reason: string, hint = `Write a value of type ${printTypeRef(ref)}, or change the type.`): Template => {
+    shaping.mismatch(path, reason, hint);
+    return template;
+  };
+  if (template.kind === "reference") return template;
+  if (template.kind === "constant" && template.value === null)
+    return ref.kind === "nonNull" && !shaping.partial ? refuse(`${printTypeRef(ref)} cannot be null`) : template;
+  const inner = nullableOf(ref);
+  if (inner.kind !== "named") {
+    const items = template.kind === "list" ? template.items : [template];
+    return { kind: "list", items: items.map((item) => shape(item, inner.of, shaping, path, within)) };
+  }
+  const type = shaping.types.get(inner.name);
+  const scalar = SCALARS.get(inner.name);
+  if (!type || (type.kind === "scalar" && (!scalar || isOpaque(scalar)))) return template;
+  if (type.kind !== "scalar" && type.kind !== "enum") {
+    if (template.kind !== "object") return refuse(`${type.name} needs an object`);
+    return type.kind === "object" || type.kind === "input" ? shapeObject(template.entries, type, shaping, path, within) : template;
+  }
+  if (template.kind === "object" || template.kind === "list")
+    return refuse(`${type.name} cannot be ${template.kind === "list" ? "a list" : "an object"}`);
+  if (template.kind !== "constant") return template;
+  if (type.kind === "enum") {
+    const text = String(template.value);
+    const value =
+      type.values.find(({ name }) => name === text) ??
+      type.values.find((other) => other.wire === text || argumentOf<string[]>(other, "alias", "options")?.includes(text));
+    if (value) return { kind: "constant", value: value.wire };
+    return refuse(`${type.name} has no value "${text}"`, suggest(text, type.values.map(({ name }) => name)));
+  }
+  try {
+    scalar?.serialize(template.value);
+    return template;
+  } catch (error) {
+    return refuse(messageOf(error).replace(/\.$/, ""));
+  }
+}
+
+/** Checks what a template spells out against a type, and respells its keys and enum values as they are at run time. */
+export const shapeTemplate = (template: Template, type: TypeRef, shaping: Shaping): Template =>
+  shape(template, type, shaping, [], []);
