@@ -73,13 +73,18 @@ async function compileBlueprint(
     purpose: options.purpose,
     error: report.error,
     warn: report.warn,
-    template: (value, at, allowed) => templates.compile(value, at, { prefix: "A setting has a mistake: ", roots: allowed }),
+    template: (value, at, allowed) =>
+      templates.compile(value, at, { prefix: "A setting has a mistake: ", roots: allowed }),
     operatorText: (template) => templates.operatorText(template),
     discover,
   };
 
   const written = files.flatMap((file) => file.settings);
-  readUses(written.filter(({ name }) => !SETTINGS.includes(name)), { location: "SCHEMA", name: "schema" }, report);
+  readUses(
+    written.filter(({ name }) => !SETTINGS.includes(name)),
+    { location: "SCHEMA", name: "schema" },
+    report,
+  );
   const settings = <Settings>(name: string, directive: SettingsDirective<unknown, Settings>): Settings => {
     const absent = { name, args: { kind: "object", entries: [], at: start }, at: start } as const;
     return directive.compile(mergeSettings(written, absent, report), config);

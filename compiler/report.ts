@@ -40,7 +40,9 @@ export class Report implements Reporter {
   /** By file and line, with secrets masked. */
   diagnostics(): Diagnostic[] {
     return [...this.#found.values()]
-      .sort(({ at: a }, { at: b }) => (a.file === b.file ? a.line - b.line || a.column - b.column : a.file < b.file ? -1 : 1))
+      .sort(({ at: a }, { at: b }) =>
+        a.file === b.file ? a.line - b.line || a.column - b.column : a.file < b.file ? -1 : 1,
+      )
       .map((found) => ({
         ...found,
         message: maskSecrets(found.message),

@@ -19,7 +19,8 @@ const memberOf = (declared: Declared) => ({
 });
 
 function inClientNames(value: ConstValueNode, type: ConfigType | undefined, config: ConfigContext): ConstValueNode {
-  if (value.kind === Kind.LIST) return { ...value, values: value.values.map((item) => inClientNames(item, type, config)) };
+  if (value.kind === Kind.LIST)
+    return { ...value, values: value.values.map((item) => inClientNames(item, type, config)) };
   if (value.kind !== Kind.OBJECT || type?.kind !== "input") return value;
   const fields = value.fields.map((entry) => {
     const field = type.fields.find(({ name }) => name === entry.name.value);
@@ -39,8 +40,15 @@ function inputValueOf(value: ConfigValue, config: ConfigContext): InputValue {
 function discriminatorOf(declared: Declared, coordinate: string, type: ConfigType | undefined, config: ConfigContext) {
   const use = declared.directives.find(({ name }) => name === "discriminate");
   const refuse = (reason: string, hint: string): undefined =>
-    use && void config.error({ code: "invalid-discriminator", message: `${coordinate}: @discriminate ${reason}.`, at: use.at, hint });
-  if (use?.args.field === "") return refuse("has an empty field", 'Name the key that holds the type, as in field: "kind".');
+    use &&
+    void config.error({
+      code: "invalid-discriminator",
+      message: `${coordinate}: @discriminate ${reason}.`,
+      at: use.at,
+      hint,
+    });
+  if (use?.args.field === "")
+    return refuse("has an empty field", 'Name the key that holds the type, as in field: "kind".');
   if (type?.kind !== "union" && type?.kind !== "interface")
     return refuse(`needs a union or an interface, and ${type?.name} is neither`, "Remove it.");
   return use?.args.field as string | undefined;
@@ -54,7 +62,12 @@ const fieldOf = (parent: ConfigType, field: ConfigField, config: ConfigContext):
   property: field.property,
   reads: [field.property],
   hidden: field.omitted || undefined,
-  discriminator: discriminatorOf(field, `${parent.name}.${field.name}`, config.types.get(typeNameOf(field.type)), config),
+  discriminator: discriminatorOf(
+    field,
+    `${parent.name}.${field.name}`,
+    config.types.get(typeNameOf(field.type)),
+    config,
+  ),
   at: field.at,
 });
 
@@ -76,13 +89,19 @@ function objectFieldsOf(type: ConfigType, resolving: Resolving, auth: Auth): Fie
   });
   const entity = entityFieldOf(type);
   checkCacheUses(type, rootOf(type, config), entity !== undefined, config);
-  const fields = withAddedFields(type, type.fields.map((field) => compile(field)), config);
+  const fields = withAddedFields(
+    type,
+    type.fields.map((field) => compile(field)),
+    config,
+  );
   return entity ? [...fields, compile(entity, type.name)] : fields;
 }
 
 function interfaceFieldsOf(type: ConfigType, config: ConfigContext): Field[] {
   for (const field of type.fields) {
-    for (const { name, at } of field.directives.filter((use) => resolverDirectives.has(use.name) || use.name === "cache")) {
+    for (const { name, at } of field.directives.filter(
+      (use) => resolverDirectives.has(use.name) || use.name === "cache",
+    )) {
       const message = `@${name} has no effect on ${type.name}.${field.name}, a field of an interface.`;
       config.warn({ code: "no-effect", message, at, hint: "Put it on the field of each type that implements it." });
     }
@@ -98,13 +117,19 @@ function enumValuesOf(type: ConfigType, config: ConfigContext): EnumValue[] {
     const [, second] = directives.filter((use) => use.name === "wire");
     if (second) {
       const message = `${type.name}.${name} has two names upstream.`;
-      config.error({ code: "duplicate-directive", message, at: second.at, hint: "List the others in @alias(options:)." });
+      config.error({
+        code: "duplicate-directive",
+        message,
+        at: second.at,
+        hint: "List the others in @alias(options:).",
+      });
     }
     for (const spelling of [wire, ...aliases]) {
       const owner = owners.get(spelling) ?? name;
       owners.set(spelling, owner);
       const message = `Upstream, "${spelling}" would mean both ${type.name}.${owner} and ${type.name}.${name}.`;
-      if (owner !== name) config.error({ code: "duplicate-name", message, at, hint: "Give the spelling to one of them." });
+      if (owner !== name)
+        config.error({ code: "duplicate-name", message, at, hint: "Give the spelling to one of them." });
     }
     return { name, ...memberOf(value), wire, aliases };
   });
@@ -124,7 +149,13 @@ function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedT
       return { kind, name, description, interfaces, fields: interfaceFieldsOf(type, config), discriminator };
     }
     case "union":
-      return { kind, name, description, members: type.possibleTypes, discriminator: discriminatorOf(type, name, type, config) };
+      return {
+        kind,
+        name,
+        description,
+        members: type.possibleTypes,
+        discriminator: discriminatorOf(type, name, type, config),
+      };
     case "input": {
       const fields = type.fields.filter(({ omitted }) => !omitted).map((field) => inputValueOf(field, config));
       return { kind, name, description, fields, oneOf: directives.some((use) => use.name === "oneOf") || undefined };

@@ -78,9 +78,15 @@ export function resolveField(
       readsAll = true;
     },
   };
-  const parts = uses.flatMap((use) => resolverDirectives.get(use.name)?.compile(use, context, linked.get(use.name)) ?? []);
+  const parts = uses.flatMap(
+    (use) => resolverDirectives.get(use.name)?.compile(use, context, linked.get(use.name)) ?? [],
+  );
   const isGroup = field.hasResolver && uses.length === 0 && !field.resolverRefused;
-  const resolver: Resolver | undefined = isGroup ? EMPTY_OBJECT : parts.length > 1 ? { kind: "merge", parts } : parts[0];
+  const resolver: Resolver | undefined = isGroup
+    ? EMPTY_OBJECT
+    : parts.length > 1
+      ? { kind: "merge", parts }
+      : parts[0];
   checkRootField(resolver, context);
   return { resolver: resolver && withCache(resolver, context), reads: readsAll ? "all" : [...reads] };
 }

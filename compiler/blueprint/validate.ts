@@ -33,7 +33,8 @@ function checkDefaults(schema: GraphQLSchema, config: ConfigContext, start: Sour
     config.warn({ code: "invalid-default", message, at, hint: "Correct it; until then clients must give a value." });
   };
   for (const type of Object.values(schema.getTypeMap())) {
-    if (isInputObjectType(type)) for (const field of Object.values(type.getFields())) check(field, `${type}.${field.name}`);
+    if (isInputObjectType(type))
+      for (const field of Object.values(type.getFields())) check(field, `${type}.${field.name}`);
     if (!isObjectType(type) && !isInterfaceType(type)) continue;
     for (const field of Object.values(type.getFields()))
       for (const arg of field.args) check(arg, `${type}.${field.name}(${arg.name}:)`);

@@ -67,7 +67,8 @@ class Reader {
     const quoted = new Set(files.flatMap(({ text }) => text.match(/[^"'\n]+\.proto(?=["'])/gi) ?? []));
     // An import may be relative to a folder above every file.
     for (const name of quoted)
-      for (const file of files) if (file.path.endsWith(`/${name}`)) this.folders.push(file.path.slice(0, -name.length - 1));
+      for (const file of files)
+        if (file.path.endsWith(`/${name}`)) this.folders.push(file.path.slice(0, -name.length - 1));
   }
 
   async #addIfFile(path: string): Promise<string | undefined> {

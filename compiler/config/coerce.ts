@@ -71,7 +71,11 @@ class Coercion {
   }
 
   /** Leaves out the members that are wrong, and clears `sound`. */
-  members(written: WrittenObject, declared: readonly InputValueDefinitionNode[], path: string): Record<string, unknown> {
+  members(
+    written: WrittenObject,
+    declared: readonly InputValueDefinitionNode[],
+    path: string,
+  ): Record<string, unknown> {
     const values: Record<string, unknown> = {};
     const given = new Set<string>();
     for (const { key, at, value } of written.entries) {

@@ -26,7 +26,10 @@ function groupTest(types: ReadonlyMap<string, DeclaredType>, query: string): (fi
     if (isList(ref) || type?.kind !== "object") return false;
     if (!known.has(type.name)) {
       known.set(type.name, false);
-      known.set(type.name, type.fields.every((field) => namesResolver(field) || isGroup(field)));
+      known.set(
+        type.name,
+        type.fields.every((field) => namesResolver(field) || isGroup(field)),
+      );
     }
     return known.get(type.name) === true;
   };
@@ -37,7 +40,12 @@ function nameField(field: DeclaredField, hasResolver: boolean, reporter: Reporte
   const { name, description, directives, at, type, defaultValue } = field;
   const [wire, second] = directives.filter((use) => use.name === "wire");
   if (second)
-    reporter.error({ code: "duplicate-directive", message: `"${name}" has two names upstream.`, at: second.at, hint: "Keep one @wire." });
+    reporter.error({
+      code: "duplicate-directive",
+      message: `"${name}" has two names upstream.`,
+      at: second.at,
+      hint: "Keep one @wire.",
+    });
   const modify = directives.find((use) => use.name === "modify");
   const newName = modify?.args.name as string | undefined;
   const renames = modify && newName !== undefined && checkName(newName, modify.spanOf("name"), reporter);
@@ -82,7 +90,11 @@ export function mergeConfig(files: readonly ConfigFile[], start: SourceSpan, rep
   const declared = mergeTypes(files, reporter);
   const { roots, description } = findRoots(files, declared, start, reporter);
   resolveNames(declared, start, reporter);
-  splitByPosition(declared, Object.values(roots).filter((name) => name !== undefined), reporter);
+  splitByPosition(
+    declared,
+    Object.values(roots).filter((name) => name !== undefined),
+    reporter,
+  );
 
   const implementers = new Map<string, string[]>();
   for (const { name, kind, interfaces } of declared.values())

@@ -19,7 +19,12 @@ export type Declaration = Uses & Readonly<{ name: string; description: string | 
 
 /** A field, an input field or an argument. */
 export type DeclaredField = Declaration &
-  Readonly<{ type: TypeRef; typeAt: SourceSpan; defaultValue: ConstValueNode | undefined; args: readonly DeclaredField[] }>;
+  Readonly<{
+    type: TypeRef;
+    typeAt: SourceSpan;
+    defaultValue: ConstValueNode | undefined;
+    args: readonly DeclaredField[];
+  }>;
 
 /** A type as the files declare it, before its directives take effect. */
 export type DeclaredType = Declaration &
@@ -71,7 +76,11 @@ export function declareType(
       return false;
     });
   };
-  const field = (of: FieldDefinitionNode | InputValueDefinitionNode, location: string, coordinate: string): DeclaredField => ({
+  const field = (
+    of: FieldDefinitionNode | InputValueDefinitionNode,
+    location: string,
+    coordinate: string,
+  ): DeclaredField => ({
     ...declare(of, location, coordinate),
     type: typeRefOf(of.type),
     typeAt: spanOfNode(of.type),
@@ -86,8 +95,8 @@ export function declareType(
   return {
     ...declare(node, location, name),
     kind,
-    fields: distinct<FieldDefinitionNode | InputValueDefinitionNode>("fields" in node ? node.fields : [], name).map((of) =>
-      field(of, fieldLocation, `${name}.${of.name.value}`),
+    fields: distinct<FieldDefinitionNode | InputValueDefinitionNode>("fields" in node ? node.fields : [], name).map(
+      (of) => field(of, fieldLocation, `${name}.${of.name.value}`),
     ),
     values: distinct("values" in node ? node.values : [], name).map((of) =>
       declare(of, "ENUM_VALUE", `${name}.${of.name.value}`),

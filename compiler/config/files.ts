@@ -70,7 +70,9 @@ export async function loadConfigFiles(bundle: Bundle, reporter: Reporter): Promi
   // Several files may each link the proto or the database that they use.
   const distinct = new Map(
     links.map((link, index) => {
-      const repeatedInFile = links.slice(0, index).some(({ id, at }) => id && id === link.id && at.file === link.at.file);
+      const repeatedInFile = links
+        .slice(0, index)
+        .some(({ id, at }) => id && id === link.id && at.file === link.at.file);
       return [JSON.stringify({ ...link, src: link.path ?? link.src, at: repeatedInFile && index }), link];
     }),
   );

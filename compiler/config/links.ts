@@ -73,7 +73,8 @@ export function checkLinkIds(links: readonly Link[], reporter: Reporter): void {
   // Several Sql links may describe the one database that their id names.
   for (const { type, id, at } of links.filter((link) => link.id !== undefined && link.type !== "Sql")) {
     const message = `Two ${type} links have the id "${id}".`;
-    if (seen.has(`${type} ${id}`)) reporter.error({ code: "duplicate-link", message, at, hint: "Give each its own id." });
+    if (seen.has(`${type} ${id}`))
+      reporter.error({ code: "duplicate-link", message, at, hint: "Give each its own id." });
     seen.add(`${type} ${id}`);
   }
 }

@@ -22,7 +22,10 @@ function mergeDeclarations<Merged extends Declaration>(all: readonly [Merged, ..
   };
 }
 
-function mergeByName<Item extends Declaration>(items: readonly Item[], merge: (all: [Item, ...Item[]]) => Item): Item[] {
+function mergeByName<Item extends Declaration>(
+  items: readonly Item[],
+  merge: (all: [Item, ...Item[]]) => Item,
+): Item[] {
   const groups = new Map<string, [Item, ...Item[]]>();
   for (const item of items) if (!groups.get(item.name)?.push(item)) groups.set(item.name, [item]);
   return [...groups.values()].map((all) => (all.length === 1 ? all[0] : merge(all)));
@@ -39,7 +42,12 @@ function commonType(a: TypeRef, b: TypeRef, isInput: boolean): TypeRef | undefin
   return required ? { kind: "nonNull", of: nullable } : nullable;
 }
 
-function mergeFields(fields: readonly DeclaredField[], owner: string, isInput: boolean, reporter: Reporter): DeclaredField[] {
+function mergeFields(
+  fields: readonly DeclaredField[],
+  owner: string,
+  isInput: boolean,
+  reporter: Reporter,
+): DeclaredField[] {
   return mergeByName(fields, (all) => {
     const [first] = all;
     const coordinate = `${owner}.${first.name}`;
@@ -87,10 +95,20 @@ export function mergeTypes(files: readonly ConfigFile[], reporter: Reporter): Ma
     if (node.kind === Kind.DIRECTIVE_DEFINITION && !isKnownDirective(node.name.value)) {
       ownDirectives.add(node.name.value);
       const message = `@${node.name.value} is the config's own directive, so it has no effect and is not served.`;
-      reporter.warn({ code: "no-effect", message, at: spanOfNode(node.name), hint: "Remove it, unless another tool reads it." });
+      reporter.warn({
+        code: "no-effect",
+        message,
+        at: spanOfNode(node.name),
+        hint: "Remove it, unless another tool reads it.",
+      });
     } else if (node.kind === Kind.OPERATION_DEFINITION || node.kind === Kind.FRAGMENT_DEFINITION) {
       const hint = "Move it to a file of its own, and link that with @link(type: Operation).";
-      reporter.error({ code: "misplaced-operation", message: "A config holds types, not operations.", at: spanOfNode(node), hint });
+      reporter.error({
+        code: "misplaced-operation",
+        message: "A config holds types, not operations.",
+        at: spanOfNode(node),
+        hint,
+      });
     }
   }
   const extensions = new Set<DeclaredType>();
@@ -113,7 +131,10 @@ export function mergeTypes(files: readonly ConfigFile[], reporter: Reporter): Ma
     return {
       ...mergeDeclarations(all),
       fields: mergeFields([...sharedInputFields(intersected, reporter), ...united], first.name, isInput, reporter),
-      values: mergeByName(all.flatMap(({ values }) => values), mergeDeclarations),
+      values: mergeByName(
+        all.flatMap(({ values }) => values),
+        mergeDeclarations,
+      ),
       interfaces: [...new Set(all.flatMap(({ interfaces }) => interfaces))],
       members: [...new Set(all.flatMap(({ members }) => members))],
     };

@@ -14,14 +14,20 @@ export type DirectiveUse<Args = Readonly<Record<string, unknown>>> = Readonly<{
   spanOf(...path: readonly (string | number)[]): SourceSpan;
 }>;
 
-export type Declared = Readonly<{ name: string; description?: string; directives: readonly DirectiveUse[]; at: SourceSpan }>;
+export type Declared = Readonly<{
+  name: string;
+  description?: string;
+  directives: readonly DirectiveUse[];
+  at: SourceSpan;
+}>;
 
 /** An argument of the first use of a directive, whose definition guarantees its type. */
 export const argumentOf = <Value>({ directives }: Declared, directive: string, argument: string): Value | undefined =>
   directives.find(({ name }) => name === directive)?.args[argument] as Value | undefined;
 
 /** A field, argument or input field as the config spells it. `property` is its key in run-time values. */
-export type ConfigValue = Declared & Readonly<{
+export type ConfigValue = Declared &
+  Readonly<{
     type: TypeRef;
     property: string;
     /** Its name in the blueprint, after `@modify`. */
@@ -32,7 +38,8 @@ export type ConfigValue = Declared & Readonly<{
     defaultValue?: ConstValueNode;
   }>;
 
-export type ConfigField = ConfigValue & Readonly<{
+export type ConfigField = ConfigValue &
+  Readonly<{
     args: readonly ConfigValue[];
     hasResolver: boolean;
     /** A directive that would resolve it was reported as wrong, and is not among its `directives`. */

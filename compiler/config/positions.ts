@@ -10,7 +10,15 @@ export const STANDARD_SCALARS: ReadonlySet<string> = new Set(specifiedScalarType
 /** The directives of an object's field that still mean something on its input twin. */
 const NAMING = new Set(["wire", "modify", "omit", "column"]);
 
-const NOTHING = { description: undefined, directives: [], refused: [], fields: [], values: [], interfaces: [], members: [] };
+const NOTHING = {
+  description: undefined,
+  directives: [],
+  refused: [],
+  fields: [],
+  values: [],
+  interfaces: [],
+  members: [],
+};
 const scalar = (name: string, at: SourceSpan): DeclaredType => ({ ...NOTHING, kind: "scalar", name, at });
 
 /** Adds the scalars that need no declaration. An unknown name is reported, then stands as a scalar so that checks go on. */
@@ -28,7 +36,12 @@ export function resolveNames(types: Map<string, DeclaredType>, start: SourceSpan
     if (known.has(name)) return true;
     const hint = hints.get(name) ?? `${suggest(name, known)} Or declare ${name}, or link the file that does.`;
     hints.set(name, hint);
-    reporter.error({ code: "unknown-type", message: `${user} uses the type ${name}, which is not declared.`, at, hint });
+    reporter.error({
+      code: "unknown-type",
+      message: `${user} uses the type ${name}, which is not declared.`,
+      at,
+      hint,
+    });
     types.set(name, scalar(name, at));
     return false;
   };
@@ -46,7 +59,9 @@ export function resolveNames(types: Map<string, DeclaredType>, start: SourceSpan
 }
 
 const renamed = (type: TypeRef, names: ReadonlyMap<string, string>): TypeRef =>
-  type.kind === "named" ? { ...type, name: names.get(type.name) ?? type.name } : { ...type, of: renamed(type.of, names) };
+  type.kind === "named"
+    ? { ...type, name: names.get(type.name) ?? type.name }
+    : { ...type, of: renamed(type.of, names) };
 
 /**
  * Lets `type` and `input` stand in for each other. A type that is used only on the other side changes its kind, and
@@ -63,8 +78,12 @@ export function splitByPosition(types: Map<string, DeclaredType>, roots: readonl
     }
     return reached;
   };
-  const inputs = reach(all.flatMap(({ kind, fields }) => typesOf(kind === "input" ? fields : fields.flatMap(({ args }) => args))));
-  const outputOnly = all.filter(({ name, kind, interfaces }) => kind !== "input" && (!inputs.has(name) || interfaces.length > 0));
+  const inputs = reach(
+    all.flatMap(({ kind, fields }) => typesOf(kind === "input" ? fields : fields.flatMap(({ args }) => args))),
+  );
+  const outputOnly = all.filter(
+    ({ name, kind, interfaces }) => kind !== "input" && (!inputs.has(name) || interfaces.length > 0),
+  );
   const outputs = reach([...roots, ...outputOnly.map(({ name }) => name)]);
 
   const twins = new Map<string, string>();

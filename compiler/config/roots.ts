@@ -38,7 +38,12 @@ export function findRoots(
     if (type?.kind === "object") {
       if (named.has(operation) || !defined || operation === "query") return name;
       const message = `${name} is not served as a root, because the schema definition does not name it.`;
-      reporter.warn({ code: "unused-root", message, at: type.at, hint: `Add "${operation}: ${name}" to schema { … }.` });
+      reporter.warn({
+        code: "unused-root",
+        message,
+        at: type.at,
+        hint: `Add "${operation}: ${name}" to schema { … }.`,
+      });
     } else if (operation === "query" || named.has(operation)) {
       (operation === "query" || type ? reporter.error : reporter.warn)({
         code: "missing-root",
@@ -49,6 +54,8 @@ export function findRoots(
     }
     return undefined;
   };
-  const [query = USUAL_NAMES.query, mutation, subscription] = (["query", "mutation", "subscription"] as const).map(rootOf);
+  const [query = USUAL_NAMES.query, mutation, subscription] = (["query", "mutation", "subscription"] as const).map(
+    rootOf,
+  );
   return { description, roots: { query, mutation, subscription } };
 }

@@ -44,10 +44,20 @@ export function readUses(
     const { name, at } = directive;
     const locations = known.get(name)?.locations.map(({ value }) => value);
     if (!locations) {
-      here.error({ code: "unknown-directive", message: `there is no directive @${name}.`, at, hint: suggest(name, known.keys()) });
+      here.error({
+        code: "unknown-directive",
+        message: `there is no directive @${name}.`,
+        at,
+        hint: suggest(name, known.keys()),
+      });
     } else if (!locations.includes(where.location)) {
       const message = `@${name} cannot be used on this ${inWords(where.location)}.`;
-      here.error({ code: "misplaced-directive", message, at, hint: `It belongs on: ${locations.map(inWords).join(", ")}.` });
+      here.error({
+        code: "misplaced-directive",
+        message,
+        at,
+        hint: `It belongs on: ${locations.map(inWords).join(", ")}.`,
+      });
     } else if (!isRepeatable(name) && uses.directives.some((use) => use.name === name)) {
       here.error({ code: "duplicate-directive", message: `@${name} is used twice.`, at, hint: "Keep one." });
     } else {
@@ -63,10 +73,17 @@ export function readUses(
 }
 
 /** The merge of every use of a schema directive; `absent` stands in when there is none. */
-export function mergeSettings(all: readonly WrittenDirective[], absent: WrittenDirective, reporter: Reporter): DirectiveUse {
+export function mergeSettings(
+  all: readonly WrittenDirective[],
+  absent: WrittenDirective,
+  reporter: Reporter,
+): DirectiveUse {
   const written = all.filter(({ name }) => name === absent.name);
   // Each is checked alone too, since a later file may override a mistake.
   for (const directive of written) coerceDirective(directive, definitions(), reporter);
-  const merged = written.reduce((earlier, later) => ({ ...later, args: mergeObjects(earlier.args, later.args) }), absent);
+  const merged = written.reduce(
+    (earlier, later) => ({ ...later, args: mergeObjects(earlier.args, later.args) }),
+    absent,
+  );
   return coerceDirective(merged, definitions(), reporter).use;
 }

@@ -36,7 +36,11 @@ export function parseYamlEntry(file: string, text: string, reporter: Reporter): 
     }
     if (isSeq(node)) return { kind: "list", items: node.items.map(inner), at };
     if (isMap(node)) {
-      const entries = node.items.map(({ key, value }) => ({ key: String(key), at: inner(key).at, value: inner(value) }));
+      const entries = node.items.map(({ key, value }) => ({
+        key: String(key),
+        at: inner(key).at,
+        value: inner(value),
+      }));
       return { kind: "object", entries, at };
     }
     if (!isScalar(node)) return { kind: "scalar", value: null, at };

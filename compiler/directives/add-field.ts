@@ -16,13 +16,27 @@ function typeThrough(holder: TypeRef, field: TypeRef): TypeRef {
   return holder.kind === "nonNull" ? { kind: "nonNull", of: list } : list;
 }
 
-function compileAddField(use: Use, parent: ConfigType, fields: readonly Field[], config: ConfigContext): Field | undefined {
+function compileAddField(
+  use: Use,
+  parent: ConfigType,
+  fields: readonly Field[],
+  config: ConfigContext,
+): Field | undefined {
   const { name, path } = use.args;
   const refuse = (reason: string, hint: string, ...where: readonly (string | number)[]): undefined =>
-    void config.error({ code: "invalid-add-field", message: `@addField cannot add ${parent.name}.${name}: ${reason}.`, at: use.spanOf(...where), hint });
+    void config.error({
+      code: "invalid-add-field",
+      message: `@addField cannot add ${parent.name}.${name}: ${reason}.`,
+      at: use.spanOf(...where),
+      hint,
+    });
   if (!checkName(name, use.spanOf("name"), config)) return undefined;
   if (fields.some((field) => field.name === name))
-    return refuse("the type has that field already", "Choose another name, or hide the other field with @omit.", "name");
+    return refuse(
+      "the type has that field already",
+      "Choose another name, or hide the other field with @omit.",
+      "name",
+    );
   if (parent.name === config.roots.subscription)
     return refuse("a subscription field needs a stream of its own", "Add the field to the event's type instead.");
 
@@ -32,7 +46,8 @@ function compileAddField(use: Use, parent: ConfigType, fields: readonly Field[],
   for (const [position, step] of path.entries()) {
     if (/^\d+$/.test(step)) {
       const list: TypeRef = nullableOf(type);
-      if (list.kind !== "list") return refuse(`the index ${step} follows no list`, "Remove the index.", "path", position);
+      if (list.kind !== "list")
+        return refuse(`the index ${step} follows no list`, "Remove the index.", "path", position);
       hops.push({ index: Number(step) });
       type = nullableOf(list.of);
       continue;
@@ -42,22 +57,37 @@ function compileAddField(use: Use, parent: ConfigType, fields: readonly Field[],
       const hint = "A path passes only through object types; end it here.";
       return refuse(`"${step}" is looked up in the ${holder?.kind} ${holder?.name}`, hint, "path", position);
     }
-    const field = holder.fields.find((each) => each.name === step) ?? holder.fields.find((each) => each.publicName === step);
+    const field =
+      holder.fields.find((each) => each.name === step) ?? holder.fields.find((each) => each.publicName === step);
     if (!field) {
-      const hint = step.includes("{{") ? 'List the names, as in ["user", "name"].' : suggest(step, holder.fields.map((each) => each.name));
+      const hint = step.includes("{{")
+        ? 'List the names, as in ["user", "name"].'
+        : suggest(
+            step,
+            holder.fields.map((each) => each.name),
+          );
       return refuse(`${holder.name} has no field "${step}"`, hint, "path", position);
     }
     const required = position > 0 && field.args.find((arg) => arg.type.kind === "nonNull" && !arg.hasDefault);
     if (required)
-      return refuse(`${holder.name}.${step} needs the argument "${required.name}"`, "Give that argument a default value.", "path", position);
+      return refuse(
+        `${holder.name}.${step} needs the argument "${required.name}"`,
+        "Give that argument a default value.",
+        "path",
+        position,
+      );
     const defaults = position > 0 ? defaultsOf(field.args, config.types) : [];
-    hops.push({ target: { type: holder.name, field: field.publicName }, defaults: { kind: "object", entries: defaults } });
+    hops.push({
+      target: { type: holder.name, field: field.publicName },
+      defaults: { kind: "object", entries: defaults },
+    });
     passed.push(field);
     type = typeThrough(type, field.type);
   }
   const first = fields.find((field) => field.name === passed[0]?.publicName);
   const last = passed.at(-1);
-  if (!first || !last) return refuse("its path is empty", 'List the names to follow, as in ["address", "city"].', "path");
+  if (!first || !last)
+    return refuse("its path is empty", 'List the names to follow, as in ["address", "city"].', "path");
   return {
     name,
     property: name,

@@ -21,12 +21,22 @@ export function withCache(resolver: Resolver, { field, parent, root }: FieldCont
 }
 
 /** Reports the uses on a type and its fields that can keep nothing. */
-export function checkCacheUses(type: ConfigType, root: FieldContext["root"], isEntity: boolean, reporter: Reporter): void {
+export function checkCacheUses(
+  type: ConfigType,
+  root: FieldContext["root"],
+  isEntity: boolean,
+  reporter: Reporter,
+): void {
   const check = ({ directives }: Declared, coordinate: string, fetches: boolean): void => {
     const use = directives.find(({ name }) => name === "cache");
     if (!use) return;
     const idle = (reason: string, hint: string): void =>
-      reporter.warn({ code: "no-effect", message: `@cache on ${coordinate} has no effect: ${reason}.`, at: use.at, hint });
+      reporter.warn({
+        code: "no-effect",
+        message: `@cache on ${coordinate} has no effect: ${reason}.`,
+        at: use.at,
+        hint,
+      });
     if ((use.args.maxAge as number) < 0) {
       const message = `${coordinate}: @cache has a negative maxAge.`;
       reporter.error({ code: "invalid-argument", message, at: use.spanOf("maxAge"), hint: "Give it in milliseconds." });

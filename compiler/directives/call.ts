@@ -19,18 +19,34 @@ function compileStep(
   const { query, mutation, args: given = {} } = use.args.steps[index] ?? {};
   const { types, roots } = context.config;
   const refuse = (what: string, hint: string, ...path: readonly string[]): undefined =>
-    void context.error({ code: "invalid-call", message: `${context.coordinate}: @call ${what}.`, at: use.spanOf("steps", index, ...path), hint });
+    void context.error({
+      code: "invalid-call",
+      message: `${context.coordinate}: @call ${what}.`,
+      at: use.spanOf("steps", index, ...path),
+      hint,
+    });
 
   const name = query ?? mutation;
   if (name === undefined || (query !== undefined && mutation !== undefined))
-    return refuse("has a step that does not name exactly one field", 'Give each step either query: "…" or mutation: "…".');
+    return refuse(
+      "has a step that does not name exactly one field",
+      'Give each step either query: "…" or mutation: "…".',
+    );
   const operation = query === undefined ? "mutation" : "query";
   const root = types.get(roots[operation] ?? "");
   const fields = root?.fields ?? [];
   const target = fields.find((field) => field.name === name) ?? fields.find((field) => field.publicName === name);
   if (!root || !target)
-    return refuse(`names the ${operation} "${name}", which does not exist`, suggest(name, fields.map((field) => field.name)), operation);
-  if (!isRecord(given)) return refuse("has args that are not an object", 'Write args: { name: "{{.value.id}}" }.', "args");
+    return refuse(
+      `names the ${operation} "${name}", which does not exist`,
+      suggest(
+        name,
+        fields.map((field) => field.name),
+      ),
+      operation,
+    );
+  if (!isRecord(given))
+    return refuse("has args that are not an object", 'Write args: { name: "{{.value.id}}" }.', "args");
   if (operation === "mutation" && context.root !== "mutation") {
     context.warn({
       code: "write-in-query",
@@ -44,10 +60,22 @@ function compileStep(
   for (const [key, value] of Object.entries(given)) {
     const arg = target.args.find((candidate) => candidate.name === key);
     if (!arg) {
-      refuse(`passes "${key}", which "${name}" does not take`, suggest(key, target.args.map((known) => known.name)), "args", key);
+      refuse(
+        `passes "${key}", which "${name}" does not take`,
+        suggest(
+          key,
+          target.args.map((known) => known.name),
+        ),
+        "args",
+        key,
+      );
       continue;
     }
-    const template = context.template(value, use.spanOf("steps", index, "args", key), previous && { args: previous.type });
+    const template = context.template(
+      value,
+      use.spanOf("steps", index, "args", key),
+      previous && { args: previous.type },
+    );
     const mismatch = (path: readonly string[], reason: string, hint: string): void =>
       refuse(`passes a wrong "${[key, ...path].join(".")}": ${reason}`, hint, "args", key, ...path);
     entries.push([arg.property, shapeTemplate(template, arg.type, { types, partial: false, mismatch })]);
@@ -58,10 +86,16 @@ function compileStep(
     const source = offered.find((candidate) => candidate.name === arg.name);
     if (source) entries.push([arg.property, { kind: "reference", root: "args", path: [source.property] }]);
     else if (!previous && arg.type.kind === "nonNull" && !arg.hasDefault)
-      refuse(`does not pass "${arg.name}" to "${name}"`, `Add args: { ${arg.name}: … }, of type ${printTypeRef(arg.type)}.`);
+      refuse(
+        `does not pass "${arg.name}" to "${name}"`,
+        `Add args: { ${arg.name}: … }, of type ${printTypeRef(arg.type)}.`,
+      );
   }
   const defaults: Template = { kind: "object", entries: defaultsOf(target.args, types) };
-  return { step: { target: { type: root.name, field: target.publicName }, args: { kind: "object", entries }, defaults }, target };
+  return {
+    step: { target: { type: root.name, field: target.publicName }, args: { kind: "object", entries }, defaults },
+    target,
+  };
 }
 
 export const callDirective: ResolverDirective<Use["args"]> = {

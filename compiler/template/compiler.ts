@@ -75,7 +75,12 @@ export class TemplateCompiler {
     return texts.includes(undefined) ? undefined : texts.join("");
   }
 
-  #bind([first = "", ...names]: readonly string[], at: SourceSpan, scope: Scope, refuse: Refuse): Reference | undefined {
+  #bind(
+    [first = "", ...names]: readonly string[],
+    at: SourceSpan,
+    scope: Scope,
+    refuse: Refuse,
+  ): Reference | undefined {
     const root = ALL_ROOTS.find((known) => known === first);
     if (!root) return refuse("unknown-reference", `there is no root ".${first}"`, suggest(first, scope.roots));
     if (!scope.roots.includes(root)) {
@@ -93,7 +98,11 @@ export class TemplateCompiler {
     if (root === "headers") return reference([name.toLowerCase()]);
     if (root === "vars") this.#varsUsed.push([name, refuse]);
     else if (/^GQLFORGE_/i.test(name))
-      return refuse("closed-variable", "GQLFORGE_* variables are closed to templates", "Give the variable another name.");
+      return refuse(
+        "closed-variable",
+        "GQLFORGE_* variables are closed to templates",
+        "Give the variable another name.",
+      );
     else this.#useEnv(name, at);
     return reference([name]);
   }

@@ -27,7 +27,12 @@ function membersOf(type: ConfigType, types: Types): readonly ConfigValue[] {
 }
 
 /** Follows names through the schema. `by` says which of a member's names the path is written in. */
-export function walkPath(start: PathStart, names: readonly string[], by: "name" | "property", types: Types): WalkedPath {
+export function walkPath(
+  start: PathStart,
+  names: readonly string[],
+  by: "name" | "property",
+  types: Types,
+): WalkedPath {
   const path: string[] = [];
   const members: ConfigValue[] = [];
   let at = start;
@@ -48,11 +53,16 @@ export function walkPath(start: PathStart, names: readonly string[], by: "name" 
     if (type?.kind === "scalar" && !STANDARD_SCALARS.has(type.name))
       return { kind: "found", path: [...path, ...names.slice(path.length)], members, type: undefined, optional: true };
     const choices = "args" in here ? here.args : type ? membersOf(type, types) : [];
-    const member = choices.find((choice) => choice[by] === name) ?? choices.find((choice) => choice.publicName === name);
+    const member =
+      choices.find((choice) => choice[by] === name) ?? choices.find((choice) => choice.publicName === name);
     if (!member) {
-      const nearest = suggest(name, choices.map((choice) => choice.name));
+      const nearest = suggest(
+        name,
+        choices.map((choice) => choice.name),
+      );
       if ("args" in here) return { kind: "lost", reason: `${here.owner} has no argument "${name}"`, hint: nearest };
-      const declare = type?.kind === "object" ? " To read a key that clients should not see, declare it with @omit." : "";
+      const declare =
+        type?.kind === "object" ? " To read a key that clients should not see, declare it with @omit." : "";
       return { kind: "lost", reason: `${here.name} has no field "${name}"`, hint: nearest + declare };
     }
     path.push(member.property);

@@ -22,7 +22,11 @@ const SCALARS = new Map<string, GraphQLScalarType>([
 ]);
 
 /** The default values of these arguments or input fields, by `property`. */
-export const defaultsOf = (members: readonly ConfigValue[], types: Shaping["types"], within: readonly ConfigValue[] = []): Entries =>
+export const defaultsOf = (
+  members: readonly ConfigValue[],
+  types: Shaping["types"],
+  within: readonly ConfigValue[] = [],
+): Entries =>
   members.flatMap((member) => {
     if (!member.defaultValue || within.includes(member)) return [];
     // A wrong default is reported with the schema.
@@ -31,7 +35,13 @@ export const defaultsOf = (members: readonly ConfigValue[], types: Shaping["type
     return [[member.property, shape(written, member.type, shaping, [], [...within, member])] as const];
   });
 
-function shapeObject(entries: Entries, type: ConfigType, shaping: Shaping, path: readonly string[], within: readonly ConfigValue[]): Template {
+function shapeObject(
+  entries: Entries,
+  type: ConfigType,
+  shaping: Shaping,
+  path: readonly string[],
+  within: readonly ConfigValue[],
+): Template {
   const given = new Set<ConfigField>();
   const shaped = entries.map(([key, value]) => {
     const field = (["name", "publicName", "property"] as const)
@@ -39,18 +49,39 @@ function shapeObject(entries: Entries, type: ConfigType, shaping: Shaping, path:
       .find(Boolean);
     if (field) given.add(field);
     else if (type.kind === "input")
-      shaping.mismatch([...path, key], `${type.name} has no such field`, suggest(key, type.fields.map(({ name }) => name)));
-    return field ? ([field.property, shape(value, field.type, shaping, [...path, key], within)] as const) : ([key, value] as const);
+      shaping.mismatch(
+        [...path, key],
+        `${type.name} has no such field`,
+        suggest(
+          key,
+          type.fields.map(({ name }) => name),
+        ),
+      );
+    return field
+      ? ([field.property, shape(value, field.type, shaping, [...path, key], within)] as const)
+      : ([key, value] as const);
   });
   const absent = type.fields.filter((field) => !given.has(field));
   for (const { name, type: ref, hasResolver, hasDefault, omitted } of shaping.partial ? [] : absent)
     if (ref.kind === "nonNull" && !hasResolver && !hasDefault && !omitted)
       shaping.mismatch(path, `${type.name}.${name} is required`, `Add "${name}", or make the field nullable.`);
-  return { kind: "object", entries: [...shaped, ...(type.kind === "input" ? defaultsOf(absent, shaping.types, within) : [])] };
+  return {
+    kind: "object",
+    entries: [...shaped, ...(type.kind === "input" ? defaultsOf(absent, shaping.types, within) : [])],
+  };
 }
 
-function shape(template: Template, ref: TypeRef, shaping: Shaping, path: readonly string[], within: readonly ConfigValue[]): Template {
-  const refuse = (reason: string, hint = `Write a value of type ${printTypeRef(ref)}, or change the type.`): Template => {
+function shape(
+  template: Template,
+  ref: TypeRef,
+  shaping: Shaping,
+  path: readonly string[],
+  within: readonly ConfigValue[],
+): Template {
+  const refuse = (
+    reason: string,
+    hint = `Write a value of type ${printTypeRef(ref)}, or change the type.`,
+  ): Template => {
     shaping.mismatch(path, reason, hint);
     return template;
   };
@@ -67,7 +98,9 @@ function shape(template: Template, ref: TypeRef, shaping: Shaping, path: readonl
   if (!type || (type.kind === "scalar" && (!scalar || isOpaque(scalar)))) return template;
   if (type.kind !== "scalar" && type.kind !== "enum") {
     if (template.kind !== "object") return refuse(`${type.name} needs an object`);
-    return type.kind === "object" || type.kind === "input" ? shapeObject(template.entries, type, shaping, path, within) : template;
+    return type.kind === "object" || type.kind === "input"
+      ? shapeObject(template.entries, type, shaping, path, within)
+      : template;
   }
   if (template.kind === "object" || template.kind === "list")
     return refuse(`${type.name} cannot be ${template.kind === "list" ? "a list" : "an object"}`);
@@ -76,9 +109,17 @@ function shape(template: Template, ref: TypeRef, shaping: Shaping, path: readonl
     const text = String(template.value);
     const value =
       type.values.find(({ name }) => name === text) ??
-      type.values.find((other) => other.wire === text || argumentOf<string[]>(other, "alias", "options")?.includes(text));
+      type.values.find(
+        (other) => other.wire === text || argumentOf<string[]>(other, "alias", "options")?.includes(text),
+      );
     if (value) return { kind: "constant", value: value.wire };
-    return refuse(`${type.name} has no value "${text}"`, suggest(text, type.values.map(({ name }) => name)));
+    return refuse(
+      `${type.name} has no value "${text}"`,
+      suggest(
+        text,
+        type.values.map(({ name }) => name),
+      ),
+    );
   }
   try {
     scalar?.serialize(template.value);

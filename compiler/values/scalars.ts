@@ -89,6 +89,7 @@ export function opaqueScalar(
   return new GraphQLScalarType({
     ...config,
     serialize: (value) => (typeof value === "object" ? stringifyJson(value) : value),
+    parseValue: (value) => value,
     parseLiteral: literalValue,
     extensions: OPAQUE,
   });
