@@ -1,0 +1,63 @@
+import { dirname, resolve } from "node:path";
+import { Args, Command, Flags } from "@oclif/core";
+
+const repeatable = (summary: string, helpValue: string) =>
+  Flags.string({ summary, helpValue, multiple: true, multipleNonGreedy: true });
+
+export default class Gen extends Command {
+  static override summary = "Write a config from OpenAPI, protobuf, GraphQL or Postgres.";
+  static override description =
+    "The kind of source is recognised from its content. What is skipped, or typed as JSON, is named on stderr.";
+  static override examples = [
+    "<%= config.bin %> gen openapi.yaml > app.graphql",
+    "<%= config.bin %> gen protos/shop/v1/shop.proto --base-url http://localhost:50051 --out app.graphql",
+    '<%= config.bin %> gen https://api.example.com/graphql --header "Authorization: Bearer $TOKEN"',
+    "<%= config.bin %> gen postgres://localhost/shop --exclude 'audit_*'",
+  ];
+  static override strict = false;
+  static override args = {
+    source: Args.string({
+      required: true,
+      ignoreStdin: true,
+      description: "Files, a folder, or an http, https or postgres URL.",
+    }),
+  };
+  static override flags = {
+    out: Flags.string({ char: "o", summary: "Save the config here, with links relative to it.", helpValue: "FILE" }),
+    "base-url": Flags.string({ summary: "Where the service is, in place of what the source says.", helpValue: "URL" }),
+    "proto-path": repeatable("A folder in which to look for proto imports.", "FOLDER"),
+    header: repeatable("A header for fetching the source.", '"NAME: VALUE"'),
+    schema: repeatable("A Postgres schema to read.", "NAME"),
+    include: repeatable("Map only the operations, methods or tables that match; * is any text.", "PATTERN"),
+    exclude: repeatable("Leave out those that match.", "PATTERN"),
+    "url-env": Flags.string({ summary: "The variable that will hold the database URL.", helpValue: "NAME" }),
+    json: Flags.boolean({ summary: "Print the config, the notes and the count as JSON." }),
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Gen);
+    const sources = argv.map(String);
+    const { out, "base-url": baseUrl } = flags;
+    if (baseUrl !== undefined && !(/^https?:\/\//i.test(baseUrl) && URL.canParse(baseUrl)))
+      this.error("--base-url must be a URL that starts with http:// or https://.");
+    if (out !== undefined && sources.some((source) => resolve(source) === resolve(out)))
+      this.error(`--out would overwrite the source, ${out}.`);
+    const { gather } = await import("../../control-plane/generators/gather/gather.js");
+    const { deliver } = await import("../generated.js");
+    const input = await gather({
+      sources,
+      folder: resolve(out === undefined ? "." : dirname(out)),
+      protoPaths: flags["proto-path"] ?? [],
+      headers: flags.header ?? [],
+      options: {
+        baseUrl,
+        schemas: flags.schema,
+        include: flags.include,
+        exclude: flags.exclude,
+        urlEnv: flags["url-env"],
+      },
+    });
+    const { generate } = await import("../../control-plane/generators/generate.js");
+    await deliver(await generate(input, () => {}), flags);
+  }
+}

@@ -1,0 +1,47 @@
+import { Failure, messageOf } from "../../compiler/failure.js";
+import { isRecord } from "../../compiler/values/json.js";
+
+export type Node = Readonly<Record<string, unknown>>;
+
+// A published spec is rarely valid throughout, so each part is read for what it should be and is empty otherwise.
+export const record = (value: unknown): Node => (isRecord(value) ? value : {});
+export const list = (value: unknown): readonly unknown[] => (Array.isArray(value) ? value : []);
+export const text = (value: unknown): string | undefined =>
+  typeof value === "string" && value.trim() !== "" ? value : undefined;
+
+export const looksLikeJson = (content: string): boolean => /^\s*[{[]/.test(content);
+
+const CUT_SHORT = "Check that the file is whole, and correct it there.";
+
+function jsonFailure(content: string, name: string, error: unknown): Failure {
+  const message = messageOf(error);
+  const position = Number(/at position (\d+)/.exec(message)?.[1] ?? (/end of JSON/.test(message) ? Infinity : NaN));
+  if (position >= content.trimEnd().length)
+    return new Failure(`${name} is not valid JSON: it ends too soon.`, "It seems cut short; get the whole file.");
+  const line = Number.isNaN(position) ? "" : `:${content.slice(0, position).split("\n").length}`;
+  const reason = message.replace(/ in JSON at position.*| is not valid JSON$/s, "").replace(/\s+/g, " ");
+  return new Failure(`${name}${line} is not valid JSON: ${reason}.`, CUT_SHORT);
+}
+
+/** JSON or YAML, told apart by content. */
+export async function parseData(content: string, name: string): Promise<unknown> {
+  let notJson: Failure | undefined;
+  if (looksLikeJson(content)) {
+    try {
+      return JSON.parse(content);
+    } catch (error) {
+      // It may yet be YAML in flow style, which also covers JSON with a trailing comma.
+      notJson = jsonFailure(content, name, error);
+      if (!/[}\]]\s*$/.test(content) || /^\s*\/[/*]|[,{[]\s*\/[/*]/m.test(content)) throw notJson;
+    }
+  }
+  const { parse, YAMLParseError } = await import("yaml");
+  try {
+    return parse(content, { merge: true, logLevel: "error", maxAliasCount: 10_000 });
+  } catch (error) {
+    if (notJson) throw notJson;
+    const line = error instanceof YAMLParseError && error.linePos ? `:${error.linePos[0].line}` : "";
+    const reason = messageOf(error).replace(/ at line \d+, column.*/s, "");
+    throw new Failure(`${name}${line} is not valid YAML: ${reason}.`, CUT_SHORT);
+  }
+}

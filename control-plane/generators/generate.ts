@@ -1,0 +1,16 @@
+import type { Generated, GenInput, Progress } from "./generator.js";
+
+/** Loads only the generator that the source needs. */
+export async function generate({ source, options }: GenInput, progress: Progress): Promise<Generated> {
+  switch (source.kind) {
+    case "openapi":
+      return (await import("./openapi/generate.js")).generateFromOpenApi(source, options, progress);
+    case "graphql":
+      return (await import("./graphql/generate.js")).generateFromGraphQL(source, options, progress);
+    case "protobuf":
+      return (await import("./protobuf/generate.js")).generateFromProtobuf(source, options, progress);
+    case "sql":
+    case "postgres":
+      return (await import("./postgres/generate.js")).generateFromPostgres(source, options, progress);
+  }
+}

@@ -1,0 +1,111 @@
+import {
+  buildASTSchema,
+  buildClientSchema,
+  type DefinitionNode,
+  type DocumentNode,
+  GraphQLError,
+  type GraphQLSchema,
+  type IntrospectionQuery,
+  isTypeDefinitionNode,
+  isTypeExtensionNode,
+  isTypeSystemDefinitionNode,
+  isTypeSystemExtensionNode,
+  Kind,
+  parse,
+  printSchema,
+  Source,
+  specifiedDirectives,
+  validateSchema,
+  visit,
+} from "graphql";
+import { validateSDL } from "graphql/validation/validate.js";
+import { Failure, messageOf } from "../../../compiler/failure.js";
+import { looksLikeJson, parseData, record } from "../data.js";
+import type { GraphQLSource } from "../generator.js";
+import type { Notes } from "../notes.js";
+
+const STANDARD_DIRECTIVES = new Set(specifiedDirectives.map(({ name }) => name));
+
+function failure(error: unknown, file: string, others = 0): Failure {
+  const known = error instanceof GraphQLError ? error : undefined;
+  const line = known?.locations?.[0]?.line;
+  const place = `${known?.source?.name ?? file}${line === undefined ? "" : `:${line}`}`;
+  return new Failure(
+    `${place} is not a valid GraphQL schema: ${messageOf(error)}${others > 0 ? ` (and ${others} more)` : ""}`,
+    "Check that the file is whole, and name every file of the schema.",
+  );
+}
+
+/** By way of SDL, which keeps each default as the literal that the service gave. */
+async function introspected(content: string, file: string): Promise<string> {
+  const result = record(await parseData(content, file));
+  try {
+    return printSchema(buildClientSchema((result.data ?? result) as IntrospectionQuery, { assumeValid: true }));
+  } catch (error) {
+    throw new Failure(
+      `${file} is not a whole introspection result: ${messageOf(error).slice(0, 200)}`,
+      "Fetch it again.",
+    );
+  }
+}
+
+/** A subgraph extends types that it never defines. */
+function defineExtended(definitions: readonly DefinitionNode[]): DefinitionNode[] {
+  const defined = new Set(definitions.filter(isTypeDefinitionNode).map(({ name }) => name.value));
+  return definitions.map((definition) => {
+    if (!isTypeExtensionNode(definition) || defined.has(definition.name.value)) return definition;
+    defined.add(definition.name.value);
+    return { ...definition, kind: definition.kind.replace("Extension", "Definition") } as DefinitionNode;
+  });
+}
+
+/** Drops what is the upstream's own business, or is repeated, and would only make the config invalid. */
+function tidy(document: DocumentNode, notes: Notes): DocumentNode {
+  const once = <T extends { name: { value: string }; fields?: readonly { name: { value: string } }[] }>(type: T): T => {
+    const seen = new Set<string>();
+    const fields = type.fields?.filter(({ name: { value } }) => {
+      if (seen.has(value))
+        notes.add("warning", `${type.name.value}.${value}`, "it is defined twice; the first is kept");
+      return !seen.has(value) && seen.add(value);
+    });
+    return { ...type, fields };
+  };
+  const drop = ({ name }: { name: { value: string } }): null | undefined => {
+    if (STANDARD_DIRECTIVES.has(name.value)) return undefined;
+    notes.add("skipped", `directive @${name.value}`, "only the upstream can apply it");
+    return null;
+  };
+  return visit(document, {
+    Directive: drop,
+    DirectiveDefinition: (node) => drop(node) ?? null,
+    ObjectTypeDefinition: { leave: once },
+    InterfaceTypeDefinition: { leave: once },
+    InputObjectTypeDefinition: { leave: once },
+  });
+}
+
+export async function readSchema({ entries, files }: GraphQLSource, notes: Notes): Promise<GraphQLSchema> {
+  const [first = ""] = entries;
+  const definitions: DefinitionNode[] = [];
+  for (const file of entries) {
+    const content = files[file] ?? "";
+    const sdl = looksLikeJson(content) ? await introspected(content, file) : content;
+    try {
+      definitions.push(...parse(new Source(sdl, file)).definitions);
+    } catch (error) {
+      throw failure(error, file);
+    }
+  }
+  const types = definitions.filter((node) => isTypeSystemDefinitionNode(node) || isTypeSystemExtensionNode(node));
+  const document = tidy({ kind: Kind.DOCUMENT, definitions: defineExtended(types) }, notes);
+  const [invalid, ...more] = validateSDL(document);
+  if (invalid) throw failure(invalid, first, more.length);
+  const schema = buildASTSchema(document, { assumeValidSDL: true });
+  if (!(schema.getQueryType() ?? schema.getMutationType() ?? schema.getSubscriptionType()))
+    throw new Failure(`${first} has no Query, Mutation or Subscription type.`, "Name every file of the schema.");
+  const [broken, ...others] = validateSchema(schema).filter(
+    ({ message }) => !message.startsWith("Query root type must be provided"),
+  );
+  if (broken) throw failure(broken, first, others.length);
+  return schema;
+}

@@ -1,0 +1,32 @@
+import { words } from "../config/names.js";
+import { list, record, text } from "../data.js";
+import type { Notes } from "../notes.js";
+import type { Operation } from "./operations.js";
+import type { Spec } from "./spec.js";
+
+/** A credential that the client sends in `header`, and that the API takes `in` a header, query or cookie. */
+export type Credential = Readonly<{ header: string; in: string; name: string }>;
+
+/** Every credential comes from the client, so that the config holds no secret and starts with nothing set. */
+export function readCredentials(spec: Spec, notes: Notes): Map<string, Credential> {
+  const schemes = spec.resolve(spec.isSwagger ? spec.root.securityDefinitions : spec.components.securitySchemes);
+  const credentials = new Map<string, Credential>();
+  for (const [id, written] of Object.entries(schemes ?? {})) {
+    const scheme = spec.resolve(written) ?? {};
+    const name = text(scheme.name);
+    if (scheme.type === "apiKey" && name) {
+      const header = scheme.in === "header" ? name : `x-${words(name).join("-").replace(/^x-/i, "")}`;
+      credentials.set(id, { header: header.toLowerCase(), in: String(scheme.in), name });
+    } else if (["http", "basic", "oauth2", "openIdConnect"].includes(String(scheme.type))) {
+      credentials.set(id, { header: "authorization", in: "header", name: "Authorization" });
+    } else {
+      notes.add("skipped", `security scheme ${id}`, "it is not a credential that a client can send in a header");
+    }
+  }
+  return credentials;
+}
+
+export function credentialsOf(spec: Spec, { node }: Operation, all: ReadonlyMap<string, Credential>): Credential[] {
+  const ids = list(node.security ?? spec.root.security).flatMap((requirement) => Object.keys(record(requirement)));
+  return [...new Set(ids)].flatMap((id) => all.get(id) ?? []);
+}
