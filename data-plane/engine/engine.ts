@@ -1,0 +1,85 @@
+import { LRUCache } from "lru-cache";
+import type { SchemaTypes } from "../../compiler/blueprint/types.js";
+import type { Log } from "../../compiler/log.js";
+import type { Engine, Refusal } from "./api.js";
+import { checkOperation, type DocumentSettings } from "./document.js";
+import { ErrorPresenter } from "./errors.js";
+import { asError } from "./field-error.js";
+import { PreparedOperation } from "./operation.js";
+import type { PlanField } from "./port.js";
+import { SchemaIndex } from "./schema-index.js";
+import { Usage } from "./usage.js";
+
+/** Generating a writer costs about as much as writing this many rows without one. */
+const GENERATE_AFTER_ROWS = 200;
+
+/** Estimates of the heap that a cached operation holds. */
+const BYTES = { operation: 3000, character: 2, token: 300, plannedField: 1200 };
+
+export type EngineOptions = Readonly<{
+  types: SchemaTypes;
+  settings: DocumentSettings;
+  planField: PlanField;
+  log: Log;
+  generateAfter?: number;
+}>;
+
+/** The operations of one document that have been asked for, by name. */
+type Cached = Readonly<{ operations: Map<string | undefined, PreparedOperation>; bytes: number }>;
+
+export function createEngine({
+  types,
+  settings,
+  planField,
+  log,
+  generateAfter = GENERATE_AFTER_ROWS,
+}: EngineOptions): Engine {
+  const index = new SchemaIndex(types);
+  const parts = { index, planField, generateAfter, presenter: new ErrorPresenter(log), usage: new Usage(index.schema) };
+  const cache = new LRUCache<string, Cached>({
+    maxSize: settings.limits.planCacheBytes,
+    sizeCalculation: ({ bytes }) => bytes,
+  });
+
+  function prepareAnew(query: string, name: string | undefined): PreparedOperation | Refusal {
+    const checked = checkOperation(index.schema, query, name, settings);
+    if (!("definition" in checked)) return { kind: "refused", result: checked };
+    const { operations, bytes } = cache.peek(query) ?? { operations: new Map(), bytes: query.length * BYTES.character };
+    const operation = new PreparedOperation(parts, checked, (fields) => {
+      const cached = cache.peek(query);
+      if (cached?.operations === operations)
+        cache.set(query, { operations, bytes: cached.bytes + fields * BYTES.plannedField });
+    });
+    cache.set(query, {
+      operations: operations.set(name, operation),
+      bytes: bytes + BYTES.operation + checked.tokens * BYTES.token,
+    });
+    return operation;
+  }
+
+  function prepare(query: string, name?: string): PreparedOperation | Refusal {
+    try {
+      return cache.get(query)?.operations.get(name) ?? prepareAnew(query, name);
+    } catch (error) {
+      return { kind: "refused", result: parts.presenter.failed(asError(error)) };
+    }
+  }
+
+  return {
+    schema: index.schema,
+    prepare,
+    hottest: (count) =>
+      [...cache.entries()]
+        .flatMap(([query, { operations }]) =>
+          [...operations].map(([operationName, { runs }]) => ({ query, operationName, runs })),
+        )
+        .sort((a, b) => b.runs - a.runs)
+        .slice(0, count)
+        .map(({ query, operationName }) => ({ query, operationName })),
+    warm({ query, operationName }) {
+      const operation = prepare(query, operationName);
+      if (operation.kind !== "refused") operation.warm();
+    },
+    takeUsage: () => parts.usage.take(),
+  };
+}

@@ -1,0 +1,138 @@
+import type { GraphQLObjectType } from "graphql";
+import type { Operation, Subscription, Variables } from "./api.js";
+import { bindVariables } from "./arguments.js";
+import type { CheckedOperation } from "./document.js";
+import { type ErrorPresenter, refused } from "./errors.js";
+import { asError, FieldError, limitExceeded } from "./field-error.js";
+import type { ObjectPlan } from "./plan.js";
+import { Planner } from "./planner.js";
+import type { Args, PlanField } from "./port.js";
+import type { RequestContext } from "./request.js";
+import type { Result } from "./result.js";
+import { run, runSerially } from "./run.js";
+import type { SchemaIndex } from "./schema-index.js";
+import { ClientSelection } from "./selection.js";
+import type { Tally, Usage } from "./usage.js";
+
+const ROOT = Object.freeze({});
+
+/** What all operations of one engine share. */
+export type EngineParts = Readonly<{
+  index: SchemaIndex;
+  planField: PlanField;
+  presenter: ErrorPresenter;
+  usage: Usage;
+  generateAfter: number;
+}>;
+
+/** One for a query or a subscription; one a field for a mutation. */
+type Plans = readonly ObjectPlan[];
+
+export class PreparedOperation implements Operation {
+  readonly kind: Operation["kind"];
+  readonly name: string | undefined;
+  runs = 0;
+  readonly #parts: EngineParts;
+  readonly #checked: CheckedOperation;
+  readonly #onGrowth: (fields: number) => void;
+  readonly #coerce: ReturnType<typeof bindVariables>;
+  readonly #tally: Tally;
+  /** By the values of the `@skip` and `@include` variables, so that a plan has no conditions left in it. */
+  readonly #plans = new Map<string, Plans>();
+
+  constructor(parts: EngineParts, checked: CheckedOperation, onGrowth: (fields: number) => void) {
+    this.kind = checked.definition.operation;
+    this.name = checked.definition.name?.value;
+    this.#parts = parts;
+    this.#checked = checked;
+    this.#onGrowth = onGrowth;
+    this.#coerce = bindVariables(parts.index.schema, checked.definition.variableDefinitions ?? []);
+    this.#tally = { coordinates: checked.coordinates, runs: 0 };
+  }
+
+  execute(variables: Variables, request: RequestContext): Result | Promise<Result> {
+    const { presenter } = this.#parts;
+    if (this.kind === "subscription")
+      return presenter.failed(
+        new FieldError("BAD_USER_INPUT", "A subscription needs graphql-ws or server-sent events."),
+      );
+    const plans = this.#begin(variables, request);
+    if (!Array.isArray(plans)) return plans as Result;
+    return this.kind === "mutation"
+      ? runSerially(plans, ROOT, request, presenter)
+      : run(plans[0], ROOT, request, presenter);
+  }
+
+  subscribe(variables: Variables, request: RequestContext): Subscription | Result {
+    const { presenter } = this.#parts;
+    const plans = this.#begin(variables, request);
+    if (!Array.isArray(plans)) return plans as Result;
+    const plan: ObjectPlan = plans[0];
+    const [step] = plan.steps;
+    try {
+      if (!step?.loader.stream)
+        throw new FieldError("BAD_USER_INPUT", "The operation selects no field that can be subscribed to.");
+      const stream = step.loader.stream(step.args(request.variables), request);
+      // An event is the field's value, so it takes the place of what the step would load.
+      const eventPlan: ObjectPlan = {
+        fields: plan.fields,
+        steps: [{ ...step, loader: { load: (events) => events } }],
+        write: (_event, at, frame, output) => plan.write(ROOT, at, frame, output),
+      };
+      const coerced = request.variables;
+      const deliver = (event: unknown, eventRequest: RequestContext): Result | Promise<Result> => {
+        eventRequest.variables = coerced;
+        return run(eventPlan, event, eventRequest, presenter);
+      };
+      return { stream, deliver };
+    } catch (error) {
+      return presenter.failed(asError(error));
+    }
+  }
+
+  /** Plans ahead of the first request, unless the plan depends on its variables. */
+  warm(): void {
+    if (this.#checked.conditions.length === 0) this.#plansFor(ROOT);
+  }
+
+  #begin(variables: Variables, request: RequestContext): Plans | Result {
+    this.runs++;
+    this.#parts.usage.count(this.#tally);
+    try {
+      const { coerced, errors } = this.#coerce(variables);
+      // graphql-js hands back whatever was thrown, an overflowing stack included.
+      if (errors?.some((error) => error instanceof RangeError))
+        throw limitExceeded("depth", request.limits.depth, "The nesting of the variables");
+      if (errors) return refused("BAD_USER_INPUT", errors);
+      request.variables = coerced;
+      return this.#plansFor(coerced);
+    } catch (error) {
+      return this.#parts.presenter.failed(asError(error));
+    }
+  }
+
+  #plansFor(variables: Args): Plans {
+    let key = "";
+    for (const name of this.#checked.conditions)
+      key += variables[name] === true ? "t" : variables[name] === false ? "f" : "-";
+    let plans = this.#plans.get(key);
+    if (!plans) {
+      plans = this.#plan(Object.fromEntries(this.#checked.conditions.map((name) => [name, variables[name]])));
+      this.#plans.set(key, plans);
+    }
+    return plans;
+  }
+
+  #plan(conditions: Args): Plans {
+    const { index, planField, generateAfter } = this.#parts;
+    const { definition, fragments } = this.#checked;
+    const scope = { index, fragments, conditions };
+    const variableDefinitions = definition.variableDefinitions ?? [];
+    const planner = new Planner({ scope, variableDefinitions, planField, generateAfter, onGrowth: this.#onGrowth });
+    const root = index.schema.getRootType(definition.operation) as GraphQLObjectType;
+    const selection = new ClientSelection(scope, root, definition.selectionSet);
+    const { all, failure } = selection.collect(root.name);
+    if (this.kind !== "mutation" || failure) return [planner.planObject(selection, root.name)];
+    return all.map((selected) => planner.planFields([selected], root.name, { mutates: true }));
+  }
+}

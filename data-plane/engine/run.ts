@@ -1,0 +1,94 @@
+import type { ErrorPresenter } from "./errors.js";
+import { Fetcher } from "./fetch.js";
+import { asError } from "./field-error.js";
+import { Output } from "./output.js";
+import type { Frame, ObjectPlan } from "./plan.js";
+import type { RequestContext } from "./request.js";
+import type { Result } from "./result.js";
+
+/** Fetches all that a plan needs, then calls `finish`: at once if it can, and early if the request is cancelled. */
+function afterFetching<Value>(
+  plan: ObjectPlan,
+  root: unknown,
+  request: RequestContext,
+  finish: (frame: Frame) => Value,
+): Value | Promise<Value> {
+  const fetcher = new Fetcher(request);
+  const frame = fetcher.fetch(plan, [root]);
+  if (fetcher.pending === 0 || request.cancelled) return finish(frame);
+  return new Promise((resolve) => {
+    const end = (): void => {
+      fetcher.onIdle = undefined;
+      request.offCancel(end);
+      resolve(finish(frame));
+    };
+    fetcher.onIdle = end;
+    request.onCancel(end);
+  });
+}
+
+/** Gives undefined when a non-null field failed, or when the request is cancelled. */
+function write(
+  plan: ObjectPlan,
+  root: unknown,
+  frame: Frame,
+  output: Output,
+  request: RequestContext,
+): string | undefined {
+  if (request.cancelled) return undefined;
+  try {
+    return plan.write(root, 0, frame, output);
+  } catch (error) {
+    request.cancel(asError(error));
+    return undefined;
+  }
+}
+
+function conclude(
+  data: string | undefined,
+  output: Output,
+  request: RequestContext,
+  presenter: ErrorPresenter,
+): Result {
+  try {
+    if (request.cancelled) throw request.cancelled;
+    // A UTF-16 unit is at most three bytes, so most responses need no measuring.
+    if (data !== undefined && data.length * 3 > output.mostBytes && Buffer.byteLength(data) > output.mostBytes)
+      output.tooLarge();
+    return presenter.written(data ?? "null", output);
+  } catch (error) {
+    return presenter.failed(asError(error), "null");
+  }
+}
+
+export function run(
+  plan: ObjectPlan,
+  root: unknown,
+  request: RequestContext,
+  presenter: ErrorPresenter,
+): Result | Promise<Result> {
+  return afterFetching(plan, root, request, (frame) => {
+    const output = new Output(request.limits.responseBytes);
+    return conclude(write(plan, root, frame, output, request), output, request, presenter);
+  });
+}
+
+/**
+ * One field at a time, each with all that is below it, because a later mutation may change what an earlier one reads.
+ * https://spec.graphql.org/October2021/#sec-Normal-and-Serial-Execution
+ */
+export async function runSerially(
+  plans: readonly ObjectPlan[],
+  root: unknown,
+  request: RequestContext,
+  presenter: ErrorPresenter,
+): Promise<Result> {
+  const output = new Output(request.limits.responseBytes);
+  const members: string[] = [];
+  for (const plan of plans) {
+    const object = await afterFetching(plan, root, request, (frame) => write(plan, root, frame, output, request));
+    if (object === undefined) return conclude(undefined, output, request, presenter);
+    members.push(object.slice(1, -1));
+  }
+  return conclude(`{${members.join(",")}}`, output, request, presenter);
+}

@@ -1,0 +1,67 @@
+import { type FragmentDefinitionNode, Kind, type OperationDefinitionNode, type SelectionSetNode } from "graphql";
+import type { Limits } from "../../compiler/directives/server.js";
+import { limitExceeded } from "./field-error.js";
+
+/** Validation compares every two fields that share a response key. This many such pairs count as one field. */
+const PAIRS_A_FIELD = 25;
+
+/** The fields that are merged under one response key. */
+type Merged = { count: number; below: Map<string, Merged> | undefined };
+
+/**
+ * Walks a document with its fragments expanded, and throws as soon as it passes a limit. It runs before validation,
+ * which a small document can otherwise keep busy for minutes. Tells whether any two fields share a response key.
+ */
+export function measure(
+  operations: readonly OperationDefinitionNode[],
+  fragments: Readonly<Record<string, FragmentDefinitionNode>>,
+  limits: Limits,
+): Readonly<{ mergesFields: boolean }> {
+  let fields = 0;
+  let aliases = 0;
+  let mergesFields = false;
+  const expanding = new Set<string>();
+
+  function merge(parent: Merged, key: string): Merged {
+    parent.below ??= new Map();
+    const merged = parent.below.get(key) ?? { count: 0, below: undefined };
+    parent.below.set(key, merged);
+    fields += 1 + merged.count++ / PAIRS_A_FIELD;
+    if (fields > limits.fields)
+      throw limitExceeded("fields", limits.fields, "The number of fields, with fragments expanded,");
+    return merged;
+  }
+
+  function walk({ selections }: SelectionSetNode, parent: Merged, depth: number): void {
+    if (depth > limits.depth) throw limitExceeded("depth", limits.depth, "The depth of the operation");
+    for (const selection of selections) {
+      if (selection.kind === Kind.FIELD) {
+        if (selection.alias && ++aliases > limits.aliases)
+          throw limitExceeded("aliases", limits.aliases, "The number of aliases");
+        const merged = merge(parent, (selection.alias ?? selection.name).value);
+        mergesFields ||= merged.count > 1;
+        if (selection.selectionSet) walk(selection.selectionSet, merged, depth + 1);
+        continue;
+      }
+      // Fragments side by side are compared in pairs too.
+      merge(parent, "...");
+      if (selection.kind === Kind.INLINE_FRAGMENT) {
+        walk(selection.selectionSet, parent, depth);
+        continue;
+      }
+      // Validation reports unknown fragments and cycles.
+      const name = selection.name.value;
+      const fragment = fragments[name];
+      if (!fragment || expanding.has(name)) continue;
+      expanding.add(name);
+      walk(fragment.selectionSet, parent, depth);
+      expanding.delete(name);
+    }
+  }
+
+  for (const { selectionSet } of operations) {
+    aliases = 0;
+    walk(selectionSet, { count: 1, below: undefined }, 1);
+  }
+  return { mergesFields };
+}

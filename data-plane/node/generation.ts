@@ -1,0 +1,134 @@
+import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
+import { allResolvers, type Resolver } from "../../compiler/blueprint/resolver.js";
+import { messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { guarded } from "../auth/guard.js";
+import type { Engine } from "../engine/api.js";
+import { createEngine } from "../engine/engine.js";
+import { loadKey } from "../engine/plan.js";
+import type { PlanField } from "../engine/port.js";
+import { type Gateway, openGateway } from "../server/gateway.js";
+import type { Generation, Outcome } from "../server/port.js";
+import { openSources } from "../sources/open.js";
+import type { Resources } from "../sources/resources.js";
+import type { CallCounts, PlanResolver, SourceContext } from "../sources/source.js";
+import { addCounts, TrafficCounter } from "./counts.js";
+
+export type Surroundings = Readonly<{
+  env: Readonly<Record<string, string | undefined>>;
+  log: Log;
+  resources: Resources;
+  tolerateOutages: boolean;
+}>;
+
+type Parts = Pick<Generation, "version" | "blueprint" | "engine" | "gateway" | "callCounts">;
+
+/** Starts out retained once, by whoever opened it, and closes what it owns at the last release. */
+export class OpenGeneration implements Generation {
+  readonly version: string;
+  readonly blueprint: Blueprint;
+  readonly engine: Engine;
+  readonly gateway: Gateway;
+  readonly callCounts: ReadonlyMap<string, CallCounts>;
+  /** Resolves once it has drained and closed. */
+  readonly closed: Promise<void>;
+  #traffic = new TrafficCounter();
+  #routes = new Map<string, number>();
+  #holders = 1;
+  #drained: () => void = () => {};
+
+  constructor({ version, blueprint, engine, gateway, callCounts }: Parts, close: () => Promise<void>) {
+    this.version = version;
+    this.blueprint = blueprint;
+    this.engine = engine;
+    this.gateway = gateway;
+    this.callCounts = callCounts;
+    this.closed = new Promise<void>((resolve) => {
+      this.#drained = resolve;
+    }).then(close);
+  }
+
+  record(outcome: Outcome, milliseconds: number): void {
+    this.#traffic.record(outcome, milliseconds);
+  }
+
+  countRoute(route: string): void {
+    this.#routes.set(route, (this.#routes.get(route) ?? 0) + 1);
+  }
+
+  retain(): void {
+    this.#holders++;
+  }
+
+  release(): void {
+    if (--this.#holders === 0) this.#drained();
+  }
+
+  takeTraffic(): TrafficCounter {
+    const traffic = this.#traffic;
+    this.#traffic = new TrafficCounter();
+    return traffic;
+  }
+
+  takeUsage(): Map<string, number> {
+    const usage = addCounts(this.engine.takeUsage(), this.#routes);
+    this.#routes = new Map();
+    return usage;
+  }
+}
+
+/** Builds a generation whole, or releases what it had taken and rejects. */
+export async function openGeneration(
+  version: string,
+  blueprint: Blueprint,
+  { env, log, resources, tolerateOutages }: Surroundings,
+): Promise<OpenGeneration> {
+  const closers: (() => Promise<void> | void)[] = [];
+  async function close(): Promise<void> {
+    for (const closer of closers.splice(0).reverse()) {
+      try {
+        await closer();
+      } catch (error) {
+        log.warn({ version, cause: messageOf(error) }, "a connection did not close cleanly");
+      }
+    }
+  }
+
+  let planResolver: PlanResolver<Resolver>;
+  const planField: PlanField = (site, readParent) => {
+    const { resolver, guard } = site.field;
+    const loader = resolver ? planResolver(resolver, site) : readParent;
+    return guard ? guarded(guard, loader) : loader;
+  };
+  const callCounts = new Map<string, CallCounts>();
+  const context: SourceContext = {
+    blueprint,
+    operator: { env: Object.fromEntries(blueprint.env.map((name) => [name, env[name]])), vars: blueprint.server.vars },
+    log,
+    tolerateOutages,
+    resources,
+    lease(key, open) {
+      const { value, release } = resources.lease(key, open);
+      closers.push(release);
+      return value;
+    },
+    defer: (closer) => void closers.push(closer),
+    countsOf(source) {
+      const counts = callCounts.get(source) ?? { calls: 0, failures: 0, seconds: 0 };
+      callCounts.set(source, counts);
+      return counts;
+    },
+    planResolver: (resolver, site) => planResolver(resolver, site),
+    planField: (site) => planField(site, { load: loadKey(site.field.property) }),
+  };
+
+  try {
+    planResolver = await openSources(allResolvers(blueprint.schema), context);
+    const engine = createEngine({ types: blueprint.schema, settings: blueprint.server, planField, log });
+    const gateway = await openGateway(version, engine, context);
+    return new OpenGeneration({ version, blueprint, engine, gateway, callCounts }, close);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

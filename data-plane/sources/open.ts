@@ -1,0 +1,34 @@
+import type { Resolver, UpstreamResolver } from "../../compiler/blueprint/resolver.js";
+import type { OpenSource, PlanResolver, SourceContext } from "./source.js";
+
+type Module<Kind> = () => Promise<Readonly<{ openSource: OpenSource<Kind> }>>;
+
+/** Imported on demand, so that a config pays only for the libraries that it uses. */
+const UPSTREAM_SOURCES: { readonly [Kind in UpstreamResolver["kind"]]: Module<Extract<Resolver, { kind: Kind }>> } = {
+  http: () => import("./http/source.js"),
+  graphql: () => import("./graphql/source.js"),
+  grpc: () => import("./grpc/source.js"),
+  postgres: () => import("./postgres/source.js"),
+  listen: () => import("./listen/source.js"),
+  s3: () => import("./s3/source.js"),
+  js: () => import("./js/source.js"),
+};
+const composed = () => import("./composed/source.js");
+
+const moduleOf = ({ kind }: Resolver): Module<Resolver> =>
+  (UPSTREAM_SOURCES[kind as UpstreamResolver["kind"]] ?? composed) as Module<Resolver>;
+
+/** Opens each source that the resolvers need, and gives the function that plans any of them. */
+export async function openSources(
+  resolvers: readonly Resolver[],
+  context: SourceContext,
+): Promise<PlanResolver<Resolver>> {
+  const planners = new Map<Module<Resolver>, PlanResolver<Resolver>>();
+  // One after another, so that none is still taking leases when another's failure has released them all.
+  for (const load of new Set(resolvers.map(moduleOf))) {
+    const { openSource } = await load();
+    const own = resolvers.filter((resolver) => moduleOf(resolver) === load);
+    planners.set(load, await openSource(own, context));
+  }
+  return (resolver, site) => (planners.get(moduleOf(resolver)) as PlanResolver<Resolver>)(resolver, site);
+}
