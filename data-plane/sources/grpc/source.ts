@@ -1,4 +1,140 @@
+import { createHash } from "node:crypto";
+import type protobuf from "protobufjs";
+import { isList } from "../../../compiler/blueprint/types.js";
 import type { GrpcResolver } from "../../../compiler/directives/grpc.js";
-import type { OpenSource } from "../source.js";
+import { Failure } from "../../../compiler/failure.js";
+import { loadProtos } from "../../../compiler/protobuf/load.js";
+import { messagesOf } from "../../../compiler/protobuf/shape.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
+import { asError, FieldError } from "../../engine/field-error.js";
+import type { Args, Loader, Site } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { callWithJsonText, openScript, type RunningScript } from "../js/script.js";
+import { eachParent } from "../shared/each-parent.js";
+import { Gatherer } from "../shared/gatherer.js";
+import { bindHeaders, headersKey } from "../shared/headers.js";
+import { InFlight } from "../shared/in-flight.js";
+import type { OpenSource, SourceContext } from "../source.js";
+import { bindTemplate } from "../templates.js";
+import { type BatchGatherer, batchedLoad } from "./batch.js";
+import { decoderOf } from "./decode.js";
+import { encodeMessage, messageFrom } from "./encode.js";
+import { Endpoint, type Outgoing } from "./endpoint.js";
 
-export const openSource: OpenSource<GrpcResolver> = () => Promise.reject(new Error("@grpc is not built yet."));
+type Shared = Readonly<{ context: SourceContext; inFlight: InFlight<Buffer>; script: RunningScript | undefined }>;
+
+function openEndpoint(resolver: GrpcResolver, root: protobuf.Root, context: SourceContext): Endpoint {
+  try {
+    return new Endpoint(resolver, root, context);
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    throw new Failure(`${resolver.service}.${resolver.method} cannot be called: ${error.message}.`, error.hint);
+  }
+}
+
+function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Shared): (site: Site) => Loader {
+  const { operator, blueprint } = context;
+  const root = loadProtos(resolver.protos);
+  const method = root.lookupService(`.${resolver.service}`).methods[resolver.method] as protobuf.Method;
+  const { request: requestType, response } = messagesOf(method);
+  const endpoint = openEndpoint(resolver, root, context);
+  const headers = bindHeaders(resolver.headers, blueprint.upstream.allowedHeaders, operator);
+  const body = resolver.body ? bindTemplate(resolver.body, operator) : () => undefined;
+  const decode = decoderOf(response, resolver.protoNamed);
+  const pick = resolver.select && bindTemplate(resolver.select, operator);
+  const gatherer: BatchGatherer = new Gatherer(blueprint.upstream.batch.delayMs);
+
+  const outgoingOf = (parent: unknown, args: Args, request: RequestContext): Outgoing => ({
+    headers: headers(parent, args, request),
+    message: encodeMessage(requestType, messageFrom(requestType, body(parent, args, request))),
+  });
+  const read = (reply: Buffer): unknown => {
+    let value: unknown;
+    try {
+      value = decode(reply);
+    } catch (cause) {
+      throw new FieldError("UPSTREAM_ERROR", `The gRPC reply is not a valid ${response.name}.`, { cause });
+    }
+    return script && resolver.onResponseBody ? callWithJsonText(script, resolver.onResponseBody, value) : value;
+  };
+  const select = (value: unknown): unknown => (pick ? (pick(value, {}, undefined as never) ?? null) : value);
+
+  // All that turns a reply into the field's value, so that keys hold between fields and between generations.
+  let digest: string | undefined;
+  const reading = (): string => {
+    const { protos, protoNamed, batch, onResponseBody } = resolver;
+    digest ??= createHash("sha256")
+      .update(
+        JSON.stringify([
+          protos,
+          protoNamed,
+          batch,
+          resolver.select,
+          onResponseBody && [onResponseBody, blueprint.script],
+        ]),
+      )
+      .digest("base64");
+    return digest;
+  };
+
+  const stream: Loader["stream"] = (args, request) => {
+    const outgoing = outgoingOf(undefined, args, request);
+    const eventOf = (reply: Buffer): unknown => {
+      try {
+        return select(read(reply));
+      } catch (error) {
+        return asError(error);
+      }
+    };
+    return {
+      key: reading() + endpoint.keyOf(outgoing),
+      open: (sink) =>
+        endpoint.stream(
+          outgoing,
+          (reply) => sink.next(eventOf(reply)),
+          (error) => sink.end(error),
+        ),
+    };
+  };
+
+  return ({ field, mutates }) => {
+    const fetch = async (outgoing: Outgoing, request: RequestContext): Promise<unknown> =>
+      read(
+        await (resolver.dedupe && !mutates
+          ? inFlight.run(endpoint.keyOf(outgoing), request, (shared) => endpoint.call(outgoing, shared))
+          : endpoint.call(outgoing, request)),
+      );
+    const { batch } = resolver;
+    const many = isList(field.type);
+    const { maxSize } = blueprint.upstream.batch;
+    const place = endpoint.keyOf({ headers: {}, message: Buffer.alloc(0) });
+    return {
+      load: batch
+        ? batchedLoad({
+            batch,
+            requestType,
+            body,
+            headers,
+            maxSize,
+            many,
+            gatherer: mutates ? undefined : gatherer,
+            fetch,
+            select,
+          })
+        : eachParent(async (parent, args, request) => select(await fetch(outgoingOf(parent, args, request), request))),
+      stream: method.responseStream ? stream : undefined,
+      callKey:
+        mutates || method.responseStream
+          ? undefined
+          : (...call) =>
+              `${reading()} ${many} ${place} ${headersKey(headers(...call))} ${stringifyJson(body(...call))}`,
+    };
+  };
+}
+
+export const openSource: OpenSource<GrpcResolver> = async (resolvers, context) => {
+  const script = resolvers.some(({ onResponseBody }) => onResponseBody) ? await openScript(context) : undefined;
+  const shared: Shared = { context, inFlight: new InFlight(), script };
+  const planners = new Map(resolvers.map((resolver) => [resolver, openResolver(resolver, shared)]));
+  return (resolver, site) => (planners.get(resolver) ?? openResolver(resolver, shared))(site);
+};

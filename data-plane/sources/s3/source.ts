@@ -1,4 +1,103 @@
 import type { S3Resolver } from "../../../compiler/directives/s3.js";
+import { referencesOf, type Template } from "../../../compiler/template/template.js";
+import { FieldError, limitExceeded } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { eachParent } from "../shared/each-parent.js";
+import { headerValue, isAbsent } from "../shared/headers.js";
 import type { OpenSource } from "../source.js";
+import { asText, bindReference, bindTemplate, type Operator } from "../templates.js";
+import { Storage } from "./storage.js";
+import { elementsIn, textIn } from "./xml.js";
 
-export const openSource: OpenSource<S3Resolver> = () => Promise.reject(new Error("@s3 is not built yet."));
+type Text = (parent: unknown, args: Args, request: RequestContext) => string;
+
+/** A missing value is an error, since `{{.claims.sub}}/…` without the claim would reach other people's objects. */
+function bindText(template: Template, operator: Operator, { optionalArgs }: { optionalArgs: boolean }): Text {
+  const evaluate = bindTemplate(template, operator);
+  const needed = referencesOf(template)
+    .filter(({ root }) => !optionalArgs || root !== "args")
+    .map((reference) => ({
+      name: [reference.root, ...reference.path].join("."),
+      read: bindReference(reference, operator),
+    }));
+  return (...scope) => {
+    const missing = needed.find(({ read }) => isAbsent(read(...scope)));
+    if (missing) throw new FieldError("BAD_USER_INPUT", `This field needs a value for ${missing.name}.`);
+    return asText(evaluate(...scope));
+  };
+}
+
+async function listObjects(
+  storage: Storage,
+  bucket: string,
+  prefix: string,
+  request: RequestContext,
+): Promise<object[]> {
+  const objects: object[] = [];
+  let token: string | undefined;
+  do {
+    const url = storage.urlOf(bucket, "");
+    // Not URLSearchParams, whose "+" for a space S3 does not read as the signer does.
+    const parameters = Object.entries({ "list-type": "2", prefix, "continuation-token": token }).filter(
+      ([, value]) => value,
+    );
+    url.search = parameters
+      .map(([name, value = ""]) => `${name}=${encodeURIComponent(Buffer.from(value).toString())}`)
+      .join("&");
+    const page = await storage.send({ method: "GET", url }, request);
+    if (!page.includes("<ListBucketResult"))
+      throw new FieldError("UPSTREAM_ERROR", "The storage's reply is not a list of objects.");
+    for (const entry of elementsIn(page, "Contents"))
+      objects.push({
+        key: textIn(entry, "Key"),
+        size: Number(textIn(entry, "Size")),
+        lastModified: textIn(entry, "LastModified"),
+        etag: textIn(entry, "ETag"),
+      });
+    if (objects.length > request.limits.rows) throw limitExceeded("rows", request.limits.rows, "The number of objects");
+    token = textIn(page, "NextContinuationToken");
+  } while (token);
+  return objects;
+}
+
+export const openSource: OpenSource<S3Resolver> = async (resolvers, context) => {
+  const { operator } = context;
+  const links = new Set(resolvers.map(({ storage }) => storage));
+  const storages = new Map([...links].map((link) => [link, new Storage(link, context)]));
+  return (resolver, { mutates }) => {
+    const { operation, expirationSeconds } = resolver;
+    const storage = storages.get(resolver.storage) as Storage;
+    const bucketOf = bindText(resolver.bucket, operator, { optionalArgs: false });
+    const keyOf = bindText(resolver.key, operator, { optionalArgs: operation === "LIST" });
+    const contentTypeOf = bindText(resolver.contentType, operator, { optionalArgs: true });
+    return {
+      load: eachParent(async (parent, args, request) => {
+        const [bucket, key] = [bucketOf(parent, args, request), keyOf(parent, args, request)];
+        if (operation === "LIST") return listObjects(storage, bucket, key, request);
+        // With no key, the URL would be the bucket's own, to list or delete.
+        if (/^\/*$/.test(key)) throw new FieldError("BAD_USER_INPUT", "An object's key may not be empty.");
+        const url = storage.urlOf(bucket, key);
+        if (operation === "GET_PRESIGNED_URL") return storage.presign({ method: "GET", url }, expirationSeconds);
+        if (operation === "DELETE") return storage.send({ method: "DELETE", url }, request).then(() => true);
+        const contentType = headerValue("content-type", contentTypeOf(parent, args, request));
+        return storage.presign(
+          { method: "PUT", url, headers: contentType ? { "content-type": contentType } : {} },
+          expirationSeconds,
+        );
+      }),
+      callKey:
+        mutates || operation === "DELETE"
+          ? undefined
+          : (...scope) =>
+              JSON.stringify([
+                storage.key,
+                operation,
+                expirationSeconds,
+                bucketOf(...scope),
+                keyOf(...scope),
+                contentTypeOf(...scope),
+              ]),
+    };
+  };
+};

@@ -1,0 +1,26 @@
+import { Client, credentials } from "@grpc/grpc-js";
+import type { GrpcAddress } from "./address.js";
+
+export type ChannelSettings = GrpcAddress & Readonly<{ verifyTls: boolean; largestMessage: number }>;
+
+export const asBytes = (bytes: Buffer): Buffer => bytes;
+
+/** Connects at its first call. */
+export function openChannel({ authority, secure, verifyTls, largestMessage }: ChannelSettings): Client {
+  const security = secure
+    ? credentials.createSsl(null, null, null, { rejectUnauthorized: verifyTls })
+    : credentials.createInsecure();
+  return new Client(`dns:${authority}`, security, {
+    "grpc.max_receive_message_length": largestMessage,
+    // Calls fail at once between attempts to connect, and by default those grow to two minutes apart.
+    "grpc.initial_reconnect_backoff_ms": 100,
+    "grpc.max_reconnect_backoff_ms": 2000,
+    "grpc.dns_min_time_between_resolutions_ms": 2000,
+    // Servers refuse pings more frequent than this unless told otherwise. They find a stream whose peer has vanished.
+    "grpc.keepalive_time_ms": 300_000,
+    "grpc.service_config_disable_resolution": 1,
+    "grpc.enable_http_proxy": 0,
+    "grpc.enable_channelz": 0,
+    "grpc.use_local_subchannel_pool": 1,
+  });
+}

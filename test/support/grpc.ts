@@ -1,0 +1,109 @@
+import { promisify } from "node:util";
+import { Server, ServerCredentials } from "@grpc/grpc-js";
+import protobuf from "protobufjs";
+import descriptor from "protobufjs/ext/descriptor.js";
+
+/** A unary one returns its reply or throws `{code, details}`; one for a server stream writes to `call`. */
+// biome-ignore lint/suspicious/noExplicitAny: a message has whatever fields the test's proto gives it
+type Handler = (request: any, call: any) => unknown;
+
+type Options = {
+  reflection?: "v1" | "v1alpha";
+  tls?: { key: Buffer; cert: Buffer };
+  port?: number;
+};
+
+const REFLECTION = `syntax = "proto3";
+  message Request { oneof of { string file_by_filename = 3; string file_containing_symbol = 4; string list_services = 7; } }
+  message Response { Files file_descriptor_response = 4; Services list_services_response = 6; }
+  message Files { repeated bytes file_descriptor_proto = 1; }
+  message Services { repeated Service service = 1; }
+  message Service { string name = 1; }`;
+
+function rootOf(proto: string) {
+  const { root, imports = [] } = protobuf.parse(proto);
+  for (const name of imports) root.addJSON(protobuf.common.get(name)?.nested ?? {});
+  root.resolveAll();
+  return root;
+}
+
+const serializer = (type: protobuf.Type) => (value: object) =>
+  Buffer.from(type.encode(type.fromObject(value)).finish());
+const deserializer = (type: protobuf.Type) => (bytes: Buffer) =>
+  type.toObject(type.decode(bytes), { longs: String, enums: String, bytes: String });
+
+function serveReflection(server: Server, version: string, root: protobuf.Root, services: string[]) {
+  const messages = rootOf(REFLECTION);
+  const files = root.toDescriptor("proto3").file.map((file) => descriptor.FileDescriptorProto.encode(file).finish());
+  server.register(
+    `/grpc.reflection.${version}.ServerReflection/ServerReflectionInfo`,
+    (call) => {
+      call.on("data", (question) =>
+        call.write(
+          "listServices" in question
+            ? { listServicesResponse: { service: services.map((name) => ({ name })) } }
+            : { fileDescriptorResponse: { fileDescriptorProto: files } },
+        ),
+      );
+      call.on("end", () => call.end());
+    },
+    serializer(messages.lookupType("Response")),
+    deserializer(messages.lookupType("Request")),
+    "bidi",
+  );
+}
+
+/** A loopback gRPC server that records its calls. `handlers` go by `package.Service/Method`. */
+export async function startGrpc(
+  proto: string,
+  handlers: Record<string, Handler>,
+  { reflection, tls, port = 0 }: Options = {},
+) {
+  const root = rootOf(proto);
+  const server = new Server();
+  const calls: {
+    method: string;
+    request: Record<string, unknown>;
+    metadata: Record<string, unknown>;
+    cancelled: boolean;
+  }[] = [];
+  for (const [path, handler] of Object.entries(handlers)) {
+    const [service, name] = path.split("/");
+    const method = root.lookupService(service).methods[name];
+    const serve = async (call, respond = (error) => error && call.emit("error", error)) => {
+      const record = { method: name, request: call.request, metadata: call.metadata.getMap(), cancelled: false };
+      calls.push(record);
+      call.on("cancelled", () => {
+        record.cancelled = true;
+      });
+      try {
+        respond(null, await handler(call.request, call));
+      } catch (error) {
+        respond(error);
+      }
+    };
+    const kind = method.responseStream ? "serverStream" : "unary";
+    server.register(
+      `/${path}`,
+      serve,
+      serializer(method.resolvedResponseType),
+      deserializer(method.resolvedRequestType),
+      kind,
+    );
+  }
+  if (reflection)
+    serveReflection(server, reflection, root, [...new Set(Object.keys(handlers).map((path) => path.split("/")[0]))]);
+  const credentials = tls
+    ? ServerCredentials.createSsl(null, [{ private_key: tls.key, cert_chain: tls.cert }])
+    : ServerCredentials.createInsecure();
+  const bound = await promisify(server.bindAsync.bind(server))(`127.0.0.1:${port}`, credentials);
+  return {
+    url: tls ? `https://localhost:${bound}` : `http://127.0.0.1:${bound}`,
+    port: bound,
+    calls,
+    get requests() {
+      return calls.map(({ request }) => request);
+    },
+    [Symbol.dispose]: () => server.forceShutdown(),
+  };
+}
