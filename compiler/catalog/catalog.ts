@@ -33,6 +33,8 @@ export type Table = Readonly<{
   uniqueKeys: readonly (readonly string[])[];
   foreignKeys: readonly ForeignKey[];
   can: Readonly<{ insert: boolean; update: boolean; delete: boolean }>;
+  /** Set on a materialized view that cannot be read until it is refreshed. */
+  unpopulated?: true;
   comment?: string;
 }>;
 

@@ -22,6 +22,7 @@ export type RelationRow = Readonly<{
   kind: Table["kind"];
   /** Bits, as `pg_relation_is_updatable` gives them. */
   events: number;
+  populated: boolean;
   comment: string | null;
 }>;
 
@@ -61,7 +62,7 @@ with relations as (
     case when c.relispartition then 'partition' when c.relkind = 'v' then 'view'
       when c.relkind = 'm' then 'materializedView' when c.relkind = 'f' then 'foreignTable' else 'table' end as kind,
     case c.relkind when 'v' then pg_relation_is_updatable(c.oid, true) when 'm' then 0 else 28 end as events,
-    obj_description(c.oid, 'pg_class') as comment
+    c.relispopulated as populated, obj_description(c.oid, 'pg_class') as comment
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.relkind in ('r', 'p', 'v', 'm', 'f') and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'
     and c.oid not in (select objid from pg_depend where classid = 'pg_class'::regclass and deptype = 'e')
@@ -69,7 +70,9 @@ with relations as (
   select a.attrelid as relation, a.attnum as number, a.attname as name, a.atttypid as type, a.attnotnull as "notNull",
     a.atthasdef or a.attidentity <> '' as "hasDefault",
     case r.kind when 'view' then pg_column_is_updatable(a.attrelid, a.attnum, true)
-        or exists (select from pg_trigger t where t.tgrelid = a.attrelid and t.tgtype & 68 = 68)
+        -- An INSTEAD trigger or rule for INSERT or UPDATE may take any column.
+        or a.attrelid in (select tgrelid from pg_trigger where tgtype & 64 <> 0 and tgtype & 20 <> 0)
+        or a.attrelid in (select ev_class from pg_rewrite where is_instead and ev_type in ('2', '3'))
       when 'materializedView' then false else a.attgenerated = '' and a.attidentity <> 'a' end as writable,
     col_description(a.attrelid, a.attnum) as comment
   from pg_attribute a join relations r on r.id = a.attrelid

@@ -67,7 +67,7 @@ function assemble(found: CatalogRow): Catalog {
   const names = (relation: string, numbers: readonly number[]): string[] =>
     numbers.flatMap((number) => columns.get(relation)?.find((column) => column.number === number)?.name ?? []);
 
-  const tables = [...relations.values()].map(({ id, schema, name, kind, events, comment }): Table => {
+  const tables = [...relations.values()].map(({ id, schema, name, kind, events, populated, comment }): Table => {
     const own = keys.get(id) ?? [];
     const can = (event: keyof typeof EVENT_BITS): boolean => (events & EVENT_BITS[event]) !== 0;
     return {
@@ -84,6 +84,7 @@ function assemble(found: CatalogRow): Catalog {
         return [{ columns: names(id, key.columns), target }];
       }),
       can: { insert: can("insert"), update: can("update"), delete: can("delete") },
+      ...(!populated && { unpopulated: true }),
       ...commented(comment),
     };
   });

@@ -1,0 +1,103 @@
+import type { AlterTableCmd, AlterTableStmt, AlterTableType } from "libpg-query";
+import { isDefault, nameOf, option, unwrap, unwrapAll } from "./ast.js";
+import { addConstraints, constraintsOn, defineColumn, identityOf, inherited } from "./create-table.js";
+import { type Attribute, type Context, columnOf, findColumn, type Relation } from "./database.js";
+import { dropColumn, dropKey } from "./drop.js";
+import { addConstraint, addKey, keysOf } from "./keys.js";
+import { resolveType } from "./types.js";
+
+const ALWAYS = "a".charCodeAt(0);
+
+/** `family` is the table with, unless the statement says ONLY, all that inherit from it. */
+type Target = Readonly<{ relation: Relation; family(): Relation[]; context: Context }>;
+type Action = (command: AlterTableCmd, target: Target) => void;
+
+const setColumn =
+  (
+    change: (command: AlterTableCmd, context: Context) => Partial<Attribute>,
+    reach: "family" | "own" = "family",
+  ): Action =>
+  (command, { relation, family, context }) => {
+    const changed = change(command, context);
+    for (const member of reach === "own" ? [relation] : family())
+      Object.assign(columnOf(member, command.name), changed);
+  };
+
+const partitionOf = ({ def }: AlterTableCmd, { db }: Context): Relation =>
+  db.relation(nameOf(unwrap(def, "PartitionCmd")?.name));
+
+const ACTIONS: Partial<Record<AlterTableType, Action>> = {
+  AT_AddColumn({ def }, { relation, family, context }) {
+    const definition = unwrap(def, "ColumnDef");
+    if (!definition || findColumn(relation, definition.colname)) return;
+    const column = defineColumn(relation, definition, context);
+    addConstraints(relation, constraintsOn(column, definition), context);
+    for (const child of family()) if (!findColumn(child, column.name)) child.columns.push(inherited(column));
+  },
+  AT_DropColumn({ name, missing_ok }, { relation, family, context }) {
+    if (missing_ok && !findColumn(relation, name)) return;
+    for (const member of new Set(family())) dropColumn(context.db, member, columnOf(member, name));
+  },
+  AT_AlterColumnType: setColumn(({ def }, context) => ({
+    type: resolveType(unwrap(def, "ColumnDef")?.typeName, context),
+  })),
+  AT_ColumnDefault: setColumn(({ def }) => ({ hasDefault: isDefault(def) })),
+  AT_SetNotNull: setColumn(() => ({ notNull: true })),
+  AT_DropNotNull: setColumn(() => ({ notNull: false })),
+  AT_DropExpression: setColumn(() => ({ generated: undefined })),
+  AT_AddIdentity: setColumn(({ def }) => ({ generated: identityOf(unwrap(def, "Constraint") ?? {}) }), "own"),
+  AT_DropIdentity: setColumn(() => ({ generated: undefined }), "own"),
+  AT_SetIdentity: setColumn(({ def }) => {
+    const when = unwrap(option(unwrap(def, "List")?.items, "generated"), "Integer");
+    return when ? { generated: when.ival === ALWAYS ? "always" : "byDefault" } : {};
+  }, "own"),
+
+  AT_AddConstraint({ def }, { relation, family, context }) {
+    const constraint = unwrap(def, "Constraint") ?? {};
+    addConstraint(relation, constraint, context);
+    if (constraint.contype !== "CONSTR_PRIMARY" && constraint.contype !== "CONSTR_NOTNULL") return;
+    for (const child of family()) {
+      for (const { name } of relation.keys.at(-1)?.columns ?? []) columnOf(child, name).notNull = true;
+    }
+  },
+  AT_DropConstraint({ name }, { relation, family, context }) {
+    // One that we do not know is a CHECK or an EXCLUDE.
+    const key = relation.keys.find((candidate) => candidate.name === name);
+    if (!key) return;
+    dropKey(context.db, relation, key);
+    if (key.kind === "notNull") for (const member of family()) columnOf(member, key.columns[0]?.name).notNull = false;
+  },
+
+  AT_AttachPartition(command, { relation, context }) {
+    Object.assign(partitionOf(command, context), { parents: [relation], isPartition: true });
+  },
+  AT_DetachPartition(command, { context }) {
+    const partition = partitionOf(command, context);
+    const kept = keysOf(partition).slice(partition.keys.length);
+    Object.assign(partition, { parents: [], isPartition: false });
+    for (const key of kept) addKey(context.db, partition, key, key.kind === "foreign" ? key.name : undefined);
+  },
+  AT_AddInherit({ def }, { relation, context }) {
+    relation.parents.push(context.db.relation(nameOf(unwrap(def, "RangeVar"))));
+  },
+  AT_DropInherit({ def }, { relation, context }) {
+    const parent = context.db.relation(nameOf(unwrap(def, "RangeVar")));
+    relation.parents = relation.parents.filter((candidate) => candidate !== parent);
+  },
+};
+
+/** Postgres runs a statement's drops first and its new constraints last, whatever their order in the text. */
+const pass = ({ subtype = "AT_AddColumn" }: AlterTableCmd): number =>
+  subtype.startsWith("AT_Drop") ? 0 : subtype === "AT_AddConstraint" ? 2 : 1;
+
+export function alterTable({ relation: range, cmds, objtype, missing_ok }: AlterTableStmt, context: Context): void {
+  const { db } = context;
+  if (objtype === "OBJECT_INDEX" || objtype === "OBJECT_TYPE" || (missing_ok && !db.findRelation(nameOf(range))))
+    return;
+  for (const command of unwrapAll(cmds, "AlterTableCmd").sort((a, b) => pass(a) - pass(b))) {
+    const action = command.subtype && ACTIONS[command.subtype];
+    if (!action) continue;
+    const relation = db.relation(nameOf(range));
+    action(command, { relation, family: () => (range?.inh ? db.family(relation) : [relation]), context });
+  }
+}

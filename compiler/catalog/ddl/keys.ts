@@ -1,0 +1,123 @@
+import type { Constraint, IndexStmt } from "libpg-query";
+import { descendants, nameOf, strings, unwrap, unwrapAll } from "./ast.js";
+import {
+  type Attribute,
+  type Context,
+  columnOf,
+  type Database,
+  findColumn,
+  type Key,
+  label,
+  type Relation,
+  Unfollowed,
+} from "./database.js";
+import { outputName } from "./expression-name.js";
+
+const NAME_BYTES = 63;
+
+const clip = (text: string, bytes: number): string =>
+  Buffer.from(text)
+    .subarray(0, bytes)
+    .toString()
+    .replace(/\uFFFD$/, "");
+
+/** The name that Postgres would choose, by which a later migration may drop the key: `orders_user_id_fkey`. */
+function defaultName(db: Database, relation: Relation, columns: readonly string[], suffix: string): string {
+  const middle = columns.join("_");
+  for (let attempt = 0; ; attempt++) {
+    const ending = `${suffix}${attempt || ""}`;
+    let left = Buffer.byteLength(relation.name);
+    let right = Buffer.byteLength(middle);
+    while (left + right > NAME_BYTES - ending.length - (middle ? 2 : 1)) {
+      if (left > right) left--;
+      else right--;
+    }
+    const name = [clip(relation.name, left), clip(middle, right), ending].filter((part) => part !== "").join("_");
+    const place = { schema: relation.schema, name };
+    if (!db.findKey(place) && !db.findRelation(place)) return name;
+  }
+}
+
+const SUFFIXES = { primary: "pkey", unique: "key", index: "idx", foreign: "fkey", notNull: "not_null" } as const;
+
+export function addKey(db: Database, relation: Relation, key: Omit<Key, "name">, name?: string): void {
+  const columns = key.kind === "primary" ? [] : [...key.columns, ...(key.uses ?? [])].map((column) => column.name);
+  db.addKey(relation, { ...key, name: name ?? defaultName(db, relation, columns, SUFFIXES[key.kind]) });
+}
+
+/** A relation's own keys, and for a partition its parents' as well. */
+export function keysOf(relation: Relation): Key[] {
+  const inherited = relation.isPartition ? relation.parents.flatMap(keysOf) : [];
+  return [...relation.keys, ...inherited.map((key) => keyOn(relation, key))];
+}
+
+/** The same key, on another table's columns of the same names. */
+export function keyOn(relation: Relation, key: Key): Key {
+  const own = (columns: readonly Attribute[] = []): Attribute[] =>
+    columns.flatMap(({ name }) => findColumn(relation, name) ?? []);
+  return { ...key, columns: own(key.columns), uses: own(key.uses) };
+}
+
+function addForeignKey(relation: Relation, columns: Attribute[], constraint: Constraint, context: Context): void {
+  const { db, later } = context;
+  const { searchPath } = db;
+  const link = (): void => {
+    db.searchPath = searchPath;
+    const other = db.relation(nameOf(constraint.pktable));
+    const targets = constraint.pk_attrs
+      ? strings(constraint.pk_attrs).map((name) => columnOf(other, name))
+      : keysOf(other).find(({ kind }) => kind === "primary")?.columns;
+    if (targets?.length !== columns.length)
+      throw new Unfollowed(`${label(other)} has no key that matches this foreign key.`);
+    addKey(
+      db,
+      relation,
+      { kind: "foreign", columns, target: { relation: other, columns: targets } },
+      constraint.conname,
+    );
+  };
+  // Files written by hand, a table to each, often refer forwards.
+  if (db.findRelation(nameOf(constraint.pktable))) link();
+  else later(link);
+}
+
+/** Applies a table's constraint, or one written on `column`. */
+export function addConstraint(relation: Relation, constraint: Constraint, context: Context, column?: Attribute): void {
+  const { db } = context;
+  const { contype, conname, indexname } = constraint;
+  const named = (names: Constraint["keys"]): Attribute[] => strings(names).map((name) => columnOf(relation, name));
+  let columns = column ? [column] : named(constraint.keys ?? constraint.fk_attrs);
+
+  if (contype === "CONSTR_FOREIGN") addForeignKey(relation, columns, constraint, context);
+  else if (contype === "CONSTR_NOTNULL") addKey(db, relation, { kind: "notNull", columns }, conname);
+  else if (contype === "CONSTR_PRIMARY" || contype === "CONSTR_UNIQUE") {
+    const kind = constraint.without_overlaps ? "index" : contype === "CONSTR_PRIMARY" ? "primary" : "unique";
+    if (indexname !== undefined) {
+      const index = relation.keys.find(({ name }) => name === indexname);
+      if (!index) throw new Unfollowed(`No earlier statement creates the index "${indexname}".`);
+      relation.keys = relation.keys.filter((key) => key !== index);
+      columns = index.columns;
+    }
+    addKey(db, relation, { kind, columns, uses: named(constraint.including) }, conname ?? indexname);
+  }
+  if (contype === "CONSTR_NOTNULL" || contype === "CONSTR_PRIMARY") for (const member of columns) member.notNull = true;
+}
+
+export function createIndex(statement: IndexStmt, { db }: Context): void {
+  const { idxname, unique, whereClause } = statement;
+  // An index that is not unique says nothing of the catalog, so its table need not be known.
+  const relation = unique ? db.relation(nameOf(statement.relation)) : db.findRelation(nameOf(statement.relation));
+  if (!relation || (idxname !== undefined && db.findKey({ schema: relation.schema, name: idxname }))) return;
+  const elements = unwrapAll(statement.indexParams, "IndexElem");
+  const plain = elements.map(({ name, expr }) => name ?? strings(unwrap(expr, "ColumnRef")?.fields).at(-1));
+  const included = unwrapAll(statement.indexIncludingParams, "IndexElem").map(({ name = "" }) => name);
+  const mentioned = descendants(statement, "ColumnRef").map(({ fields }) => strings(fields).at(-1));
+  const isKey = unique && !whereClause && !plain.includes(undefined);
+  const titles = elements.map(({ name, expr }) => name ?? outputName(expr) ?? "expr");
+  db.addKey(relation, {
+    kind: isKey ? "unique" : "index",
+    name: idxname ?? defaultName(db, relation, [...titles, ...included], SUFFIXES.index),
+    columns: plain.flatMap((name) => (isKey ? columnOf(relation, name) : (findColumn(relation, name) ?? []))),
+    uses: [...included, ...mentioned].flatMap((name) => findColumn(relation, name) ?? []),
+  });
+}

@@ -1,0 +1,56 @@
+import type { AlterObjectSchemaStmt, CommentStmt, ObjectType, RenameStmt } from "libpg-query";
+import { dotted, nameOf, partsOf } from "./ast.js";
+import { type Context, columnOf, findColumn } from "./database.js";
+import { RELATION_OBJECTS } from "./drop.js";
+
+const isType = (kind: ObjectType | undefined): boolean => kind === "OBJECT_TYPE" || kind === "OBJECT_DOMAIN";
+
+export function rename(statement: RenameStmt, { db }: Context): void {
+  const { renameType: kind, subname, newname = "", missing_ok } = statement;
+  const name = nameOf(statement.relation);
+  if (kind === "OBJECT_COLUMN") {
+    if (missing_ok && !db.findRelation(name)) return;
+    for (const member of new Set(db.family(db.relation(name)))) columnOf(member, subname).name = newname;
+    return;
+  }
+  if (kind === "OBJECT_SCHEMA") {
+    for (const object of [...db.relations, ...db.types]) if (object.schema === subname) object.schema = newname;
+  } else if (isType(kind)) {
+    db.type(dotted(partsOf(statement.object))).name = newname;
+  } else if (kind === "OBJECT_TABCONSTRAINT") {
+    const key = db.findRelation(name)?.keys.find((candidate) => candidate.name === subname);
+    if (key) key.name = newname;
+  } else if (kind === "OBJECT_INDEX" || RELATION_OBJECTS.includes(kind)) {
+    // ALTER TABLE also renames indexes, and sequences, which we do not keep.
+    const found = db.findRelation(name) ?? db.findKey(name)?.key;
+    if (found) found.name = newname;
+    else if (kind !== "OBJECT_INDEX" && !missing_ok && !name.name.endsWith("_seq")) db.relation(name);
+  } else return;
+  db.reindex();
+}
+
+export function move(
+  { objectType, relation, object, newschema = "", missing_ok }: AlterObjectSchemaStmt,
+  { db }: Context,
+): void {
+  if (isType(objectType)) db.type(dotted(partsOf(object))).schema = newschema;
+  else if (objectType === "OBJECT_EXTENSION") db.extensions.set(dotted(partsOf(object)).name, newschema);
+  else if (RELATION_OBJECTS.includes(objectType) && (!missing_ok || db.findRelation(nameOf(relation)))) {
+    db.relation(nameOf(relation)).schema = newschema;
+  }
+  db.reindex();
+}
+
+export function describe({ objtype, object, comment }: CommentStmt, { db }: Context): void {
+  const parts = partsOf(object);
+  const text = comment || undefined;
+  if (RELATION_OBJECTS.includes(objtype)) db.relation(dotted(parts)).comment = text;
+  else if (isType(objtype)) db.type(dotted(parts)).comment = text;
+  else if (objtype === "OBJECT_COLUMN") {
+    const owner = dotted(parts.slice(0, -1));
+    const type = db.findType(owner);
+    const column =
+      type?.kind === "composite" ? findColumn(type, parts.at(-1)) : columnOf(db.relation(owner), parts.at(-1));
+    if (column) column.comment = text;
+  }
+}

@@ -1,0 +1,79 @@
+import { type Node, parsePlPgSQLSync } from "libpg-query";
+import { type Cases, descendants, dotted, option, partsOf, strings, unwrap } from "./ast.js";
+import type { Context } from "./database.js";
+import { findType, UNKNOWN } from "./types.js";
+
+const CHANGES_TABLES =
+  /\b(create|alter|drop)\s+(or\s+replace\s+)?((unlogged|foreign|materialized|recursive)\s+)?(table|view|type|domain|schema|unique\s+index)\b|\b(drop\s+index|comment\s+on)\b/i;
+const RUNS_BUILT_SQL = /\bexecute\b(?!\s+(function|procedure|on)\b)/i;
+const EXTENSION_ROUTINES = ["addgeometrycolumn", "dropgeometrycolumn", "create_parent"];
+
+export const USE_PLAIN_SQL = "Write the change as plain statements, or remove the Sql links to use the live database.";
+
+const changesTables = (name: string, { db }: Context): boolean =>
+  db.routines.get(name)?.changesTables ?? EXTENSION_ROUTINES.includes(name);
+
+export function warnOfCalls(statement: unknown, context: Context): void {
+  const names = descendants(statement, "FuncCall").map(({ funcname }) => strings(funcname).at(-1) ?? "");
+  const name = names.find((candidate) => changesTables(candidate, context));
+  if (name) context.warn(`What ${name}() does to the tables cannot be known offline.`, USE_PLAIN_SQL);
+}
+
+const callsChanger = (body: string, context: Context): boolean =>
+  [...body.matchAll(/(\w+)"?\s*\(/g)].some(([, name = ""]) => changesTables(name.toLowerCase(), context));
+
+type Step = Readonly<{
+  PLpgSQL_stmt_block?: { body?: readonly Step[] };
+  PLpgSQL_stmt_execsql?: { sqlstmt: { PLpgSQL_expr: { query: string } } };
+}>;
+
+const unconditional = (step: Step | undefined): string[] =>
+  step?.PLpgSQL_stmt_execsql
+    ? [step.PLpgSQL_stmt_execsql.sqlstmt.PLpgSQL_expr.query]
+    : (step?.PLpgSQL_stmt_block?.body ?? []).flatMap(unconditional);
+
+/** Warns of a DO block that may change tables, and gives those of its changes that no condition or loop guards. */
+export function statementsOfBlock(args: readonly Node[] | undefined, context: Context): string[] {
+  const body = partsOf(option(args, "as")).join("");
+  if (!CHANGES_TABLES.test(body) && !RUNS_BUILT_SQL.test(body) && !callsChanger(body, context)) return [];
+  context.warn(
+    "What this DO block does cannot be known offline: DDL under IF, in a loop or in EXECUTE is left out, and the rest is taken to succeed.",
+    USE_PLAIN_SQL,
+  );
+  try {
+    const parsed = parsePlPgSQLSync(context.sql) as { plpgsql_funcs?: { PLpgSQL_function: { action?: Step } }[] };
+    return unconditional(parsed.plpgsql_funcs?.[0]?.PLpgSQL_function.action).filter((sql) => CHANGES_TABLES.test(sql));
+  } catch {
+    // The block is in another language, or needs a catalog to be parsed. The warning covers it.
+    return [];
+  }
+}
+
+export const ROUTINE_STATEMENTS: Cases<Context, void> = {
+  CreateFunctionStmt({ funcname, returnType, options }, context) {
+    const name = strings(funcname).at(-1) ?? "";
+    const body = partsOf(option(options, "as")).join("");
+    const returns = findType(returnType, context) ?? UNKNOWN;
+    const earlier = context.db.routines.get(name)?.returns ?? returns;
+    context.db.routines.set(name, {
+      // We do not choose among overloads.
+      returns: JSON.stringify(earlier) === JSON.stringify(returns) ? returns : UNKNOWN,
+      isAggregate: false,
+      returnsSet: returnType?.setof === true,
+      changesTables: CHANGES_TABLES.test(body) || callsChanger(body, context),
+    });
+  },
+
+  DefineStmt({ kind, defnames, definition }, context) {
+    const { db } = context;
+    const name = dotted(strings(defnames));
+    if (kind === "OBJECT_TYPE" && !db.findType(name)) db.addType({ kind: "base", ...db.place(name) });
+    if (kind !== "OBJECT_AGGREGATE") return;
+    const final = partsOf(option(definition, "finalfunc")).at(-1);
+    const state = unwrap(option(definition, "stype"), "TypeName");
+    const returns = (final === undefined ? findType(state, context) : db.routines.get(final)?.returns) ?? UNKNOWN;
+    db.routines.set(name.name, { returns, isAggregate: true, returnsSet: false, changesTables: false });
+  },
+
+  CallStmt: ({ funccall }, context) => warnOfCalls({ FuncCall: funccall }, context),
+};

@@ -1,0 +1,97 @@
+import type { Catalog, Column, ColumnType, Table } from "../catalog.js";
+import { inCatalogOrder } from "../order.js";
+import {
+  type Attribute,
+  type Database,
+  DEFAULT_PATH,
+  findColumn,
+  type Relation,
+  type Type,
+  type WriteEvent,
+} from "./database.js";
+import { keysOf } from "./keys.js";
+
+const commented = ({ comment }: { comment?: string | undefined }): { comment?: string } =>
+  comment === undefined ? {} : { comment };
+
+const names = (columns: readonly Attribute[] = []): string[] => columns.map(({ name }) => name);
+
+function typeOf(type: Type): ColumnType {
+  switch (type.kind) {
+    case "domain":
+      return typeOf(type.base);
+    case "array":
+      return { kind: "array", element: typeOf(type.element) };
+    case "enum":
+      return { kind: "enum", schema: type.schema, name: type.name, labels: type.labels, ...commented(type) };
+    case "base":
+    case "composite":
+    case "range":
+      return { kind: type.kind, schema: type.schema, name: type.name };
+    case "unknown":
+      return type;
+  }
+}
+
+const forbidsNull = (type: Type): boolean => type.kind === "domain" && (type.notNull || forbidsNull(type.base));
+
+const intercepts = ({ instead }: Relation, event: WriteEvent): boolean =>
+  [...instead.values()].some((events) => events.includes(event));
+
+function passesWrites(relation: Relation, { source }: Attribute): boolean {
+  if (relation.kind !== "view") return relation.kind !== "materializedView";
+  if (intercepts(relation, "insert") || intercepts(relation, "update")) return true;
+  return relation.base !== undefined && source !== undefined && passesWrites(relation.base, source);
+}
+
+function allows(relation: Relation, event: WriteEvent): boolean {
+  if (relation.kind !== "view") return relation.kind !== "materializedView";
+  if (intercepts(relation, event)) return true;
+  if (!relation.base || !allows(relation.base, event)) return false;
+  return event === "delete" || relation.columns.some((column) => column.source && passesWrites(relation, column));
+}
+
+/** A partition shares its parent's identity columns. */
+function generationOf(relation: Relation, column: Attribute | undefined): Attribute["generated"] {
+  const parent = relation.isPartition ? relation.parents[0] : undefined;
+  return column?.generated ?? (parent && generationOf(parent, findColumn(parent, column?.name)));
+}
+
+function columnOf(relation: Relation, column: Attribute): Column {
+  const { name, type, notNull = false, hasDefault = false } = column;
+  const stored = relation.reads === undefined;
+  const generated = generationOf(relation, column);
+  return {
+    name,
+    type: typeOf(type),
+    notNull: notNull || (stored && forbidsNull(type)),
+    hasDefault: hasDefault || generated !== undefined || (stored && type.kind === "domain" && type.hasDefault),
+    writable: passesWrites(relation, column) && (generated === undefined || generated === "byDefault"),
+    ...commented(column),
+  };
+}
+
+function tableOf(relation: Relation, db: Database): Table {
+  const keys = keysOf(relation);
+  return {
+    schema: relation.schema,
+    name: relation.name,
+    kind: relation.isPartition ? "partition" : relation.kind,
+    columns: relation.columns.map((column) => columnOf(relation, column)),
+    primaryKey: names(keys.find(({ kind }) => kind === "primary")?.columns),
+    uniqueKeys: keys.filter(({ kind }) => kind === "unique").map(({ columns }) => names(columns)),
+    foreignKeys: keys.flatMap(({ columns, target }) => {
+      if (!target || !db.relations.has(target.relation)) return [];
+      const { schema, name: table } = target.relation;
+      return [{ columns: names(columns), target: { schema, table, columns: names(target.columns) } }];
+    }),
+    can: { insert: allows(relation, "insert"), update: allows(relation, "update"), delete: allows(relation, "delete") },
+    ...(relation.unpopulated && { unpopulated: true }),
+    ...commented(relation),
+  };
+}
+
+export const toCatalog = (db: Database): Catalog => ({
+  searchPath: DEFAULT_PATH,
+  tables: inCatalogOrder([...db.relations].map((relation) => tableOf(relation, db))),
+});
