@@ -1,5 +1,6 @@
 import type { DirectiveUse } from "../config/model.js";
 import type { ConfigContext } from "../directives/directive.js";
+import { isHeaderName, MANAGED_HEADERS } from "../http/headers.js";
 import type { Template } from "../template/template.js";
 
 export type CorsSettings = Readonly<{
@@ -59,16 +60,14 @@ input ServerCors {
   vary: [String!]
 }`;
 
-// https://www.rfc-editor.org/rfc/rfc9110#name-tokens
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
-const SET_BY_SERVER = /^(connection|content-(encoding|length|type)|gqlforge-version|transfer-encoding)$/;
+const SET_BY_SERVER = /^(content-encoding|content-type|gqlforge-version)$/;
 
 export const isHeaderValue = (text: string): boolean => /^[\t\x20-\x7e]*$/.test(text);
 
 type Refuse = (path: readonly (string | number)[], message: string, hint: string) => void;
 
 function checkName(name: string, path: readonly (string | number)[], refuse: Refuse): void {
-  if (!TOKEN.test(name))
+  if (!isHeaderName(name))
     refuse(path, `${JSON.stringify(name)} is not a valid name in HTTP.`, "Use letters, digits and hyphens.");
 }
 
@@ -106,7 +105,7 @@ export function compileHeaders(use: DirectiveUse<{ headers?: HeaderArgs }>, conf
   const custom = (args.custom ?? []).map(({ key, value }, index) => {
     const name = key.toLowerCase();
     checkName(key, ["custom", index, "key"], refuse);
-    if (SET_BY_SERVER.test(name))
+    if (MANAGED_HEADERS.has(name) || SET_BY_SERVER.test(name))
       refuse(["custom", index, "key"], `The server sets the "${name}" header itself.`, "Remove it from the list.");
     if (!isHeaderValue(value))
       refuse(["custom", index, "value"], `The value of the "${key}" header is invalid.`, "Use one line of ASCII.");

@@ -50,7 +50,19 @@ function route(exchange: Exchange, path: string): void {
 
 function routeElsewhere(exchange: Exchange, path: string): void {
   const { request, gateway } = exchange;
-  const { routes, graphiql } = gateway.settings;
+  const { router, settings } = gateway;
+  const { routes, graphiql } = settings;
+  if (router && path === routes.openapi) {
+    requireGet(exchange);
+    return void exchange.after(router.describe(), (_, text) => exchange.reply(200, text));
+  }
+  const match = router?.find(request.method ?? "", path);
+  if (match) {
+    admit(exchange, "rest");
+    return void match.store.serve(exchange, match.params);
+  }
+  const allowed = router?.methodsOf(path) ?? [];
+  if (allowed.length > 0) throw methodNotAllowed(exchange, allowed);
   if (graphiql && request.method === "GET") {
     if (path === "/" || path === "/graphiql") return void serveIdePage(exchange);
     if (serveIdeFile(exchange, path)) return;

@@ -5,6 +5,7 @@ import { type Authenticate, openAuthentication } from "../auth/authenticate.js";
 import type { Engine } from "../engine/api.js";
 import type { SourceContext } from "../sources/source.js";
 import { operatorText } from "../sources/templates.js";
+import type { Router } from "./rest/router.js";
 import { type Counters, newCounters } from "./telemetry/counters.js";
 
 /** What the server works out once a generation: routes, auth, CORS, headers. */
@@ -12,6 +13,10 @@ export type Gateway = Readonly<{
   engine: Engine;
   settings: ServerSettings;
   authenticate: Authenticate | undefined;
+  /** The `WWW-Authenticate` header of a 401. */
+  challenge: string;
+  /** Undefined when there are no REST routes. */
+  router: Router | undefined;
   /** On every response: names and values in turn. */
   headers: readonly string[];
   /** Whether anything in upstreams' response headers reaches the client. */
@@ -36,15 +41,21 @@ function fixedHeaders(version: string, { blueprint, operator }: SourceContext): 
 
 /** Rejecting refuses the version. */
 export async function openGateway(version: string, engine: Engine, context: SourceContext): Promise<Gateway> {
-  const settings = context.blueprint.server;
+  const { blueprint } = context;
+  const settings = blueprint.server;
   const { setCookies, cacheControl, forwarded } = settings.headers;
   return {
     engine,
     settings,
     authenticate: await openAuthentication(context),
+    challenge: blueprint.auth.some(({ kind }) => kind === "jwks") ? "Bearer" : 'Basic realm="gqlforge"',
+    router:
+      blueprint.routes.length > 0
+        ? new (await import("./rest/router.js")).Router(version, engine.schema, blueprint)
+        : undefined,
     headers: fixedHeaders(version, context),
     relaysHeaders: setCookies || cacheControl || forwarded.length > 0,
-    personalHeaders: ["authorization", "cookie"],
+    personalHeaders: ["authorization", "cookie", ...blueprint.upstream.allowedHeaders],
     counters: newCounters(),
   };
 }

@@ -1,0 +1,124 @@
+import { type GraphQLField, type GraphQLSchema, getNamedType, parse } from "graphql";
+import { LRUCache } from "lru-cache";
+import type { RestRoute } from "../../../compiler/rest/route.js";
+import { FieldError } from "../../engine/field-error.js";
+import { printResult, type Result } from "../../engine/result.js";
+import type { Exchange } from "../exchange.js";
+import { parseClientJson } from "../graphql/params.js";
+import { isForeignPage } from "../http/cors.js";
+import { bodyTypeOf } from "../http/negotiate.js";
+import { badRequest, notFound } from "../refusals.js";
+import { RouteInputs } from "./inputs.js";
+import { onlyKeyOf } from "./reply-shape.js";
+import { hasAliases, removeAliases, type Selections } from "./selection.js";
+
+const LONGEST_FIELDS = 2048;
+const CHOICES_BYTES = 64 << 10;
+
+type PathParams = Readonly<Record<string, string | undefined>>;
+type Query = Readonly<{ text: string; aliased: boolean }>;
+
+/** One route of one generation. It runs as an operation, so it meets the same guards and limits. */
+export class Endpoint {
+  readonly route: RestRoute;
+  /** Such as `GET /users/:id`. */
+  readonly name: string;
+  readonly inputs: RouteInputs;
+  /** Undefined for a linked operation, as is `fieldsParameter`. */
+  readonly field: GraphQLField<unknown, unknown> | undefined;
+  readonly fieldsParameter: string | undefined;
+  readonly #selections: Selections;
+  /** The key whose value is the reply; undefined when the reply is all of the data. */
+  readonly #key: string | undefined;
+  #standard: Query | undefined = undefined;
+  #choices: LRUCache<string, Query> | undefined = undefined;
+
+  constructor(route: RestRoute, schema: GraphQLSchema, selections: Selections) {
+    const { target } = route;
+    this.route = route;
+    this.name = `${route.method} ${route.path}`;
+    this.inputs = new RouteInputs(route, schema);
+    this.#selections = selections;
+    if (target.kind === "operation") {
+      this.#key = onlyKeyOf(parse(target.query));
+      this.#standard = { text: target.query, aliased: false };
+    } else {
+      this.#key = target.field;
+      this.field = (target.root === "query" ? schema.getQueryType() : schema.getMutationType())?.getFields()[
+        target.field
+      ];
+      this.fieldsParameter = this.inputs.byName.has("fields") ? "_fields" : "fields";
+    }
+  }
+
+  serve(exchange: Exchange, params: PathParams): void {
+    const { headers } = exchange.request;
+    exchange.name = this.name;
+    exchange.mutates = this.route.target.root === "mutation";
+    exchange.generation.countRoute(this.name);
+    if (this.route.method === "GET") return void this.#run(exchange, params, undefined);
+    exchange.readBody((_, text) => {
+      const isJson = bodyTypeOf(headers["content-type"] ?? "") === "json";
+      if (!isJson && text !== "") throw badRequest("Send the body as application/json, in UTF-8.", 415);
+      if (!isJson && isForeignPage(exchange.gateway.settings.headers.cors, headers))
+        throw new FieldError("FORBIDDEN", "This origin is not in the server's cors.allowOrigins.");
+      this.#run(exchange, params, text === "" ? undefined : parseClientJson(text, "The body"));
+    });
+  }
+
+  #run(exchange: Exchange, params: PathParams, body: unknown): void {
+    const { url = "" } = exchange.request;
+    const start = url.indexOf("?");
+    const search = start < 0 ? undefined : new URLSearchParams(url.slice(start));
+    let fields = "";
+    if (search && this.fieldsParameter !== undefined) {
+      fields = search.getAll(this.fieldsParameter).join(",");
+      search.delete(this.fieldsParameter);
+    }
+    const variables = this.inputs.read(params, search, body);
+    const query = this.#queryFor(fields);
+    const operation = exchange.gateway.engine.prepare(query.text);
+    const answer = (_: Exchange, result: Result): void => this.#answer(exchange, result, query);
+    if (operation.kind === "refused") return void answer(exchange, operation.result);
+    exchange.authenticate(() => exchange.after(operation.execute(variables, exchange.newContext()), answer), undefined);
+  }
+
+  #queryFor(fields: string): Query {
+    if (fields === "") {
+      this.#standard ??= this.#write("");
+      return this.#standard;
+    }
+    if (fields.length > LONGEST_FIELDS)
+      throw badRequest(`"${this.fieldsParameter}" exceeds the limit of ${LONGEST_FIELDS} characters.`);
+    this.#choices ??= new LRUCache({
+      maxSize: CHOICES_BYTES,
+      sizeCalculation: ({ text }, key) => text.length + key.length,
+      memoMethod: (key) => this.#write(key),
+    });
+    return this.#choices.memo(fields);
+  }
+
+  #write(fields: string): Query {
+    const { inputs, target } = this.route;
+    const { name, type } = this.field as GraphQLField<unknown, unknown>;
+    const list = (items: string[]): string => (items.length > 0 ? `(${items.join(",")})` : "");
+    const variables = inputs.map(
+      ({ name, type, defaultValue }) => `$${name}:${type}${defaultValue ? `=${defaultValue}` : ""}`,
+    );
+    const args = inputs.map(({ name }) => `${name}:$${name}`);
+    const text = `${target.root}${list(variables)}{${name}${list(args)}${this.#selections.write(getNamedType(type), fields)}}`;
+    return { text, aliased: hasAliases(text) };
+  }
+
+  #answer(exchange: Exchange, result: Result, { aliased }: Query): void {
+    const { data = "", errors, status } = result;
+    let text: string;
+    if (errors.length > 0) {
+      // Locations would point into an operation that the client never wrote.
+      text = printResult({ ...result, errors: errors.map((error) => ({ ...error, locations: undefined })) });
+      if (status === 401) exchange.addHeaders("www-authenticate", exchange.gateway.challenge);
+    } else text = this.#key === undefined ? data : data.slice(this.#key.length + '{"":'.length, -1);
+    if (text === "null" || text === "") throw notFound("Not found.");
+    exchange.reply(status, aliased ? removeAliases(text) : text);
+  }
+}
