@@ -1,0 +1,32 @@
+import { Args, Command, Flags } from "@oclif/core";
+import { hostFlags } from "../serve/flags.js";
+import { stopRequested } from "../signals.js";
+
+export default class Start extends Command {
+  static override summary = "Serve a config from its files, with no control plane.";
+  static override examples = ["gqlforge start app.graphql", "gqlforge start app.graphql --watch --port 4000"];
+  static override strict = false;
+  static override args = { files: Args.string({ description: "Config files, merged in order.", required: true }) };
+  static override flags = {
+    ...hostFlags,
+    watch: Flags.boolean({ summary: "Swap to each saved edit. A broken one leaves the last good version serving." }),
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Start);
+    const { openLog } = await import("../../compiler/log.js");
+    const { startStandalone } = await import("../../data-plane/node/standalone.js");
+    const { formatDiagnostic } = await import("../../compiler/diagnostic.js");
+    const server = await startStandalone({
+      ...flags,
+      files: argv as string[],
+      log: await openLog("server"),
+      show: (diagnostics) =>
+        diagnostics.map((diagnostic) => process.stderr.write(`${formatDiagnostic(diagnostic)}\n\n`)),
+    });
+    const stopped = stopRequested();
+    this.log(`GraphQL on ${server.graphqlUrl}`);
+    await stopped;
+    await server.close();
+  }
+}

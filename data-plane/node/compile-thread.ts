@@ -1,0 +1,51 @@
+import { Worker } from "node:worker_threads";
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import type { Compilation, compile, Discoveries } from "../../compiler/compile.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import { packageFile } from "../../compiler/package-file.js";
+import { Caller } from "./calls.js";
+
+const TIME_LIMIT_MS = 60_000;
+const HEAP_LIMIT_MB = 1024;
+
+type Thread = Readonly<{ worker: Worker; caller: Caller<{ compile: typeof compile }> }>;
+
+/** Compiles where a config can neither stall requests nor crash the server. The thread stays, to keep pushes quick. */
+export class CompileThread {
+  #thread: Thread | undefined = this.#start();
+
+  async compile(bundle: Bundle, discoveries?: Discoveries): Promise<Compilation> {
+    this.#thread ??= this.#start();
+    const thread = this.#thread;
+    const timer = setTimeout(
+      () => this.#end(thread, `Compiling took more than ${TIME_LIMIT_MS / 1000} s.`),
+      TIME_LIMIT_MS,
+    );
+    try {
+      return await thread.caller.call("compile", bundle, { purpose: "serve", env: { ...process.env }, discoveries });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  close(): void {
+    if (this.#thread) this.#end(this.#thread, "The server is stopping.");
+  }
+
+  #start(): Thread {
+    const worker = new Worker(packageFile("dist/data-plane/node/compile.thread.js"), {
+      // A small nursery, since the thread idles between pushes and would hold on to a large one.
+      resourceLimits: { maxOldGenerationSizeMb: HEAP_LIMIT_MB, maxYoungGenerationSizeMb: 8 },
+    });
+    const thread: Thread = { worker, caller: new Caller((call) => worker.postMessage(call)) };
+    worker.on("message", thread.caller.receive);
+    worker.on("error", (error) => this.#end(thread, `The compiler failed: ${messageOf(error)}`));
+    return thread;
+  }
+
+  #end(thread: Thread, reason: string): void {
+    if (this.#thread === thread) this.#thread = undefined;
+    thread.caller.end(new Failure(reason));
+    void thread.worker.terminate();
+  }
+}

@@ -1,0 +1,8 @@
+import { parentPort } from "node:worker_threads";
+import { compile } from "../../compiler/compile.js";
+import { answerCalls } from "./calls.js";
+
+parentPort?.on(
+  "message",
+  answerCalls({ compile }, (answer) => parentPort?.postMessage(answer)),
+);

@@ -1,0 +1,60 @@
+import pg from "pg";
+import { BUNDLE_FORMAT, type Bundle, hashBundle } from "../../compiler/bundle/bundle.js";
+import { connectionConfig } from "../../compiler/catalog/connection.js";
+import { Failure } from "../../compiler/failure.js";
+import { readDesiredState, readStoredBundle } from "../../migrations/node-statements.js";
+import { type DesiredState, requireKnownFormat, STORE_FORMAT } from "../../migrations/protocol.js";
+
+/** A connection that has silently died reports nothing, so every wait has an end. */
+const DEADLINE_MS = 5000;
+const UNDEFINED_TABLE = "42P01";
+
+const notSetUp = (): Failure =>
+  new Failure("No control plane has set up this database yet.", "Start `gqlforge control-plane` on it.");
+
+/** A node's side of the control database. */
+export class ControlDatabase {
+  readonly connection: pg.ClientConfig;
+  readonly #pool: pg.Pool;
+
+  constructor(url: string) {
+    this.connection = {
+      connectionTimeoutMillis: DEADLINE_MS,
+      ...connectionConfig(url, process.env),
+      query_timeout: DEADLINE_MS,
+    };
+    // One connection, so that a fleet needs two a node with the one that listens.
+    this.#pool = new pg.Pool({ ...this.connection, max: 1 });
+    // The next statement reports the outage.
+    this.#pool.on("error", () => {});
+  }
+
+  async run<Row extends pg.QueryResultRow>(statement: pg.QueryConfig): Promise<Row[]> {
+    try {
+      return (await this.#pool.query<Row>(statement)).rows;
+    } catch (error) {
+      throw (error as pg.DatabaseError).code === UNDEFINED_TABLE ? notSetUp() : error;
+    }
+  }
+
+  async desiredState(graph: string): Promise<DesiredState> {
+    const [row] = await this.run<{ format: number; desired: DesiredState | null }>(readDesiredState(graph));
+    if (!row) throw notSetUp();
+    requireKnownFormat("The control database", row.format, STORE_FORMAT);
+    return row.desired ?? { position: 0, live: null, candidate: null };
+  }
+
+  /** Rejects with a Failure when the bundle is at fault, and with any other error when the database is. */
+  async bundle(hash: string): Promise<Bundle> {
+    const [row] = await this.run<{ format: number; content: string }>(readStoredBundle(hash));
+    if (!row) throw new Failure(`The control database has no bundle ${hash}.`);
+    requireKnownFormat("The bundle", row.format, BUNDLE_FORMAT);
+    const bundle: Bundle = JSON.parse(row.content);
+    if (hashBundle(bundle) !== hash) throw new Failure(`The stored bundle ${hash} does not match its hash.`);
+    return bundle;
+  }
+
+  close(): Promise<void> {
+    return this.#pool.end();
+  }
+}

@@ -1,0 +1,79 @@
+import { createHash, randomUUID } from "node:crypto";
+import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { BUNDLE_FORMAT, type Bundle } from "../../compiler/bundle/bundle.js";
+import type { Discoveries } from "../../compiler/compile.js";
+import { Failure } from "../../compiler/failure.js";
+import { requireKnownFormat, type VersionRef } from "../../migrations/protocol.js";
+
+const CACHE_FORMAT = 1;
+
+/** All that it takes to build a version with nothing else running. */
+export type CachedVersion = VersionRef & Readonly<{ bundle: Bundle; discoveries: Discoveries }>;
+
+const checksum = (text: string): string => createHash("sha256").update(text).digest("hex");
+
+/** The version that a node served last: one file a graph, of a header line and a JSON body. */
+export class DiskCache {
+  readonly #path: string;
+  #writing: Promise<unknown> = Promise.resolve();
+
+  constructor(directory: string, graph: string) {
+    this.#path = join(directory, `${graph}.cache`);
+  }
+
+  /** Undefined when there is none. Rejects with a Failure when it is damaged, or from a newer release. */
+  async read(): Promise<CachedVersion | undefined> {
+    let text: string;
+    try {
+      text = await readFile(this.#path, "utf8");
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
+      throw error;
+    }
+    const damaged = new Failure(
+      `The disk cache ${this.#path} is damaged.`,
+      "The next version that the node serves replaces it.",
+    );
+    const split = text.indexOf("\n");
+    const body = text.slice(split + 1);
+    let header: { format?: unknown; sha256?: unknown } | null;
+    try {
+      header = JSON.parse(text.slice(0, split));
+    } catch {
+      throw damaged;
+    }
+    if (typeof header?.format !== "number") throw damaged;
+    requireKnownFormat(`The disk cache ${this.#path}`, header.format, CACHE_FORMAT);
+    if (header.sha256 !== checksum(body)) throw damaged;
+    const cached: CachedVersion = JSON.parse(body);
+    requireKnownFormat(`The bundle in ${this.#path}`, cached.bundle.format, BUNDLE_FORMAT);
+    return cached;
+  }
+
+  /** Replaces the file whole, in the order of the calls. */
+  write(cached: CachedVersion): Promise<void> {
+    const written = this.#writing.then(() => this.#replace(JSON.stringify(cached)));
+    this.#writing = written.catch(() => {});
+    return written;
+  }
+
+  async settled(): Promise<void> {
+    await this.#writing;
+  }
+
+  async #replace(body: string): Promise<void> {
+    const draft = `${this.#path}.${randomUUID()}`;
+    // A bundle may hold passwords and keys.
+    await mkdir(dirname(this.#path), { recursive: true, mode: 0o700 });
+    try {
+      await writeFile(draft, `${JSON.stringify({ format: CACHE_FORMAT, sha256: checksum(body) })}\n${body}`, {
+        mode: 0o600,
+        flush: true,
+      });
+      await rename(draft, this.#path);
+    } finally {
+      await rm(draft, { force: true });
+    }
+  }
+}

@@ -1,0 +1,152 @@
+import { messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import type { Candidate, DesiredState, VersionRef } from "../../migrations/protocol.js";
+import type { CachedVersion, DiskCache } from "./disk-cache.js";
+import type { Host } from "./host.js";
+import type { Reporter } from "./reporter.js";
+import type { Built, Prepared, VersionBuilder } from "./versions.js";
+
+/** A live version that could not be built is tried again after this long, in case the cause has passed. */
+const RETRY_MS = 5000;
+
+type Attempt = { readonly candidate: Candidate; readonly building: Promise<Built>; built?: Built };
+
+type Parts = Readonly<{
+  host: Host;
+  builder: VersionBuilder;
+  cache: DiskCache;
+  reporter: Reporter;
+  log: Log;
+  /** Asks for another `match`. */
+  wake(): void;
+}>;
+
+const isSame = (a: VersionRef | undefined, b: VersionRef): boolean =>
+  a?.version === b.version && a.bundleHash === b.bundleHash;
+
+/** Makes a host match the desired state. Its methods must not overlap. */
+export class Follower {
+  readonly #parts: Parts;
+  #position = 0;
+  #serving: Prepared | undefined;
+  #attempt: Attempt | undefined;
+  #failed: Readonly<{ ref: VersionRef; message: string; retryAt: number }> | undefined;
+  #routed = "";
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  get isServing(): boolean {
+    return this.#serving !== undefined;
+  }
+
+  async serveCached(cached: CachedVersion): Promise<void> {
+    const { builder, log, reporter } = this.#parts;
+    const built = await builder.fromCache(cached);
+    if (built.kind === "refused")
+      return log.error(
+        { version: cached.version, cause: built.refusal.message },
+        "cannot build the version in the disk cache",
+      );
+    await this.#route(built, undefined);
+    log.info({ version: cached.version }, "started from the disk cache");
+    reporter.update({ servingVersion: cached.version, url: this.#parts.host.url ?? null });
+  }
+
+  async match({ position, live, candidate }: DesiredState): Promise<void> {
+    if (position < this.#position) return this.#reportStale(position);
+    this.#position = position;
+
+    const stable = (live && (await this.#prepareLive(live))) || this.#serving;
+    const superseded = this.#attempt?.candidate.attempt === candidate?.attempt ? undefined : this.#attempt;
+    if (superseded) this.#attempt = undefined;
+    const built = this.#attempt?.built;
+    const canary = stable && built?.kind === "prepared" && candidate && candidate.percent > 0 ? candidate : undefined;
+    if (stable) await this.#route(stable, canary);
+    const released = superseded && this.#release(superseded);
+    if (candidate && !this.#attempt)
+      this.#prepareCandidate(candidate, superseded?.candidate.version === candidate.version ? released : undefined);
+
+    const { host, reporter } = this.#parts;
+    const refusal = built?.kind === "refused" ? built.refusal : null;
+    const failed = live && isSame(this.#failed?.ref, live) ? this.#failed : undefined;
+    await reporter.countStage(canary);
+    reporter.update({
+      url: host.url ?? null,
+      position,
+      servingVersion: stable?.cached.version ?? null,
+      canaryVersion: canary?.version ?? null,
+      failedVersion: failed?.ref.version ?? null,
+      restartNeeded: stable ? host.restartNeeded(stable.server) : [],
+      ...(built && candidate && { answeredAttempt: candidate.attempt, refusal }),
+      ...((failed || refusal) && { lastError: failed?.message ?? refusal?.message }),
+    });
+  }
+
+  /** Undefined when it cannot be built. */
+  async #prepareLive(live: VersionRef): Promise<Prepared | undefined> {
+    if (isSame(this.#serving?.cached, live)) return this.#serving;
+    if (this.#failed && isSame(this.#failed.ref, live) && performance.now() < this.#failed.retryAt) return undefined;
+    const attempted = isSame(this.#attempt?.candidate, live)
+      ? await this.#attempt?.building.catch(() => undefined)
+      : undefined;
+    const built = attempted?.kind === "prepared" ? attempted : await this.#parts.builder.live(live);
+    if (built.kind === "prepared") {
+      this.#failed = undefined;
+      return built;
+    }
+    const { message } = built.refusal;
+    if (this.#failed?.message !== message)
+      this.#parts.log.error({ version: live.version, cause: message }, "cannot build the live version");
+    this.#failed = { ref: live, message, retryAt: performance.now() + RETRY_MS };
+    return undefined;
+  }
+
+  /** In the background, so that a candidate whose upstream hangs cannot delay a rollback. */
+  #prepareCandidate(candidate: Candidate, after: Promise<void> | undefined): void {
+    const { builder, log, wake } = this.#parts;
+    const attempt: Attempt = { candidate, building: Promise.resolve(after).then(() => builder.candidate(candidate)) };
+    this.#attempt = attempt;
+    attempt.building.then(
+      (built) => {
+        attempt.built = built;
+        if (built.kind === "refused")
+          log.warn({ version: candidate.version, cause: built.refusal.message }, "refused a version");
+        wake();
+      },
+      (error) => {
+        // The version is not at fault, so there is no answer yet: the next poll begins again.
+        if (this.#attempt === attempt) this.#attempt = undefined;
+        log.warn({ version: candidate.version, cause: messageOf(error) }, "could not fetch a version");
+      },
+    );
+  }
+
+  async #release({ candidate, building }: Attempt): Promise<void> {
+    await building.catch(() => {});
+    await this.#parts.host.plane?.discard(String(candidate.version)).catch(() => {});
+  }
+
+  async #route(stable: Prepared, canary: Candidate | undefined): Promise<void> {
+    const { host, builder, cache, log } = this.#parts;
+    const { version } = stable.cached;
+    const routing = {
+      stable: String(version),
+      canary: canary && { version: String(canary.version), percent: canary.percent },
+    };
+    if (stable === this.#serving && JSON.stringify(routing) === this.#routed) return;
+    await host.route(routing);
+    this.#routed = JSON.stringify(routing);
+    log.info({ version, canary: canary?.version, percent: canary?.percent, url: host.url }, "serving");
+    if (stable === this.#serving) return;
+    this.#serving = stable;
+    builder.remember(stable.cached);
+    cache.write(stable.cached).catch((error) => log.warn({ cause: messageOf(error) }, "cannot write the disk cache"));
+  }
+
+  #reportStale(position: number): void {
+    const lastError = `The control database is at position ${position}, behind ${this.#position}, which this node has seen. If it was restored, restart the node.`;
+    if (this.#parts.reporter.update({ lastError })) this.#parts.log.error(lastError);
+  }
+}

@@ -1,0 +1,108 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
+import type { ServerSettings } from "../../compiler/directives/server.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { openLocalPlane, type Plane } from "./plane.js";
+import type { Routing } from "./switchboard.js";
+
+const FIXED_AT_START = ["port", "host", "workers"] as const;
+
+type Fixed = (typeof FIXED_AT_START)[number];
+type Settings = Pick<ServerSettings, Fixed | "tls">;
+
+/** What the command line says of where to serve. It wins over `@server`. */
+export type HostFlags = Partial<Pick<ServerSettings, Fixed>>;
+
+type Running = { plane: Plane; settings: Settings; url?: string };
+
+/** The port is taken or closed to us, which no other version would mend. */
+export class ListenFailure extends Failure {}
+
+/** Runs a plane with the settings of the first version that it serves. */
+export class Host {
+  readonly #flags: HostFlags;
+  readonly #log: Log;
+  #running: Running | undefined;
+  #starting: Promise<unknown> = Promise.resolve();
+  #serving = false;
+  /** The port that the system chose for `--port 0`, which must not change once it has been announced. */
+  #chosenPort: number | undefined;
+
+  constructor(flags: HostFlags, log: Log) {
+    this.#flags = flags;
+    this.#log = log;
+  }
+
+  get url(): string | undefined {
+    return this.#running?.url;
+  }
+
+  get plane(): Plane | undefined {
+    return this.#running?.plane;
+  }
+
+  /** Answers 503 until there is a version, if the flags say on which port. */
+  async listenEarly(): Promise<void> {
+    const { port, host = "127.0.0.1", workers = 1 } = this.#flags;
+    if (port !== undefined) await this.#listen(await this.#runWith({ port, host, workers, tls: undefined }));
+  }
+
+  async prepare(version: string, blueprint: Blueprint, tolerateOutages = false): Promise<void> {
+    const starting = this.#starting.then(async () => {
+      if (this.#serving) return this.#running as Running;
+      const listening = this.url !== undefined;
+      const running = await this.#runWith(this.#settingsOf(blueprint.server));
+      if (listening) await this.#listen(running);
+      return running;
+    });
+    this.#starting = starting.catch(() => {});
+    await (await starting).plane.prepare(version, blueprint, tolerateOutages);
+  }
+
+  async route(routing: Routing): Promise<void> {
+    const running = this.#running as Running;
+    await running.plane.route(routing);
+    this.#serving = true;
+    await this.#listen(running);
+  }
+
+  /** The settings of a version that differ from those in force. */
+  restartNeeded(server: ServerSettings): Fixed[] {
+    const wanted = this.#settingsOf(server);
+    return FIXED_AT_START.filter((name) => wanted[name] !== this.#running?.settings[name]);
+  }
+
+  async close(): Promise<void> {
+    await this.#starting;
+    await this.#running?.plane.close();
+  }
+
+  #settingsOf(server: ServerSettings): Settings {
+    const { port = server.port, host = server.host, workers = server.workers } = this.#flags;
+    return { port, host, workers, tls: server.tls };
+  }
+
+  async #runWith(settings: Settings): Promise<Running> {
+    if (this.#running && isDeepStrictEqual(this.#running.settings, settings)) return this.#running;
+    await this.#running?.plane.close();
+    this.#running = undefined;
+    const plane =
+      settings.workers > 1
+        ? await (await import("./workers.js")).WorkerPlane.start(settings.workers, this.#log)
+        : openLocalPlane(this.#log);
+    this.#running = { plane, settings };
+    return this.#running;
+  }
+
+  async #listen(running: Running): Promise<void> {
+    if (running.url !== undefined) return;
+    const { host, port, tls } = running.settings;
+    try {
+      running.url = await running.plane.listen({ host, port: this.#chosenPort ?? port, tls });
+    } catch (cause) {
+      throw new ListenFailure(messageOf(cause), cause instanceof Failure ? cause.hint : undefined);
+    }
+    if (port === 0) this.#chosenPort = Number(new URL(running.url).port);
+  }
+}

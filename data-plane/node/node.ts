@@ -1,0 +1,96 @@
+import { Failure, messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { ControlDatabase } from "./control-database.js";
+import { DiskCache } from "./disk-cache.js";
+import { Follower } from "./follower.js";
+import { Host, type HostFlags, ListenFailure } from "./host.js";
+import { Loop } from "./loop.js";
+import { Reporter } from "./reporter.js";
+import { VersionBuilder } from "./versions.js";
+import { listenForChanges } from "./wake-ups.js";
+
+/** Catches up when a notification was lost. */
+const POLL_MS = 5000;
+
+export type NodeOptions = HostFlags &
+  Readonly<{ graph: string; databaseUrl: string; cacheDirectory: string; log: Log }>;
+
+export type RunningNode = Readonly<{
+  /** Undefined while it has neither a port from its flags nor a version. */
+  url(): string | undefined;
+  /** Resolves when it cannot go on, which only a port that it cannot listen on causes. */
+  failed: Promise<Failure>;
+  close(): Promise<void>;
+}>;
+
+const explain = (error: unknown) => ({
+  cause: messageOf(error),
+  hint: error instanceof Failure ? error.hint : undefined,
+});
+
+/** Resolves once the node has had its first look at the control database, or at its disk cache if that is down. */
+export async function startNode({
+  graph,
+  databaseUrl,
+  cacheDirectory,
+  log,
+  ...flags
+}: NodeOptions): Promise<RunningNode> {
+  const database = new ControlDatabase(databaseUrl);
+  const host = new Host(flags, log);
+  try {
+    await host.listenEarly();
+  } catch (error) {
+    await host.close();
+    throw error;
+  }
+
+  const cache = new DiskCache(cacheDirectory, graph);
+  const builder = new VersionBuilder(database, host);
+  const reporter = new Reporter(graph, database, host, log);
+  const wake = (): void => void loop.wake();
+  const follower = new Follower({ host, builder, cache, reporter, log, wake });
+  let cached = await cache.read().catch((error) => void log.error(explain(error), "not using the disk cache"));
+  if (cached) builder.remember(cached);
+
+  let fail: (failure: Failure) => void;
+  const failed = new Promise<Failure>((resolve) => {
+    fail = resolve;
+  });
+  let lastFault = "";
+  function report(error: unknown): void {
+    if (error instanceof ListenFailure) fail(error);
+    else if (messageOf(error) !== lastFault) log.warn(explain(error), "cannot follow the control database");
+    lastFault = messageOf(error);
+  }
+
+  const loop = new Loop(POLL_MS, async () => {
+    try {
+      const desired = await database.desiredState(graph);
+      // A cache left by another control database must not stand in for a graph that has no version.
+      if (!desired.live) cached = undefined;
+      await follower.match(desired);
+      lastFault = "";
+    } catch (error) {
+      report(error);
+    }
+    if (cached && !follower.isServing) await follower.serveCached(cached).catch(report);
+    cached = undefined;
+  });
+
+  const stopListening = listenForChanges(database.connection, graph, log, wake);
+  await loop.wake();
+  await reporter.start();
+  return {
+    url: () => host.url,
+    failed,
+    async close() {
+      stopListening();
+      builder.close();
+      await loop.stop();
+      await Promise.all([reporter.leave(), cache.settled()]);
+      await host.close();
+      await database.close();
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
+import type { Log } from "../../compiler/log.js";
+import type { TrafficCounts } from "../../migrations/protocol.js";
+import { type Server, type ServerOptions, startServer } from "../server/server.js";
+import type { MetricsSnapshot } from "../server/telemetry/metrics.js";
+import { type Routing, Switchboard } from "./switchboard.js";
+
+export type Address = Pick<ServerOptions, "host" | "port" | "tls">;
+
+/** A server and its generations, in this process or in several workers. Arguments and results cross processes. */
+export interface Plane {
+  prepare(version: string, blueprint: Blueprint, tolerateOutages: boolean): Promise<void>;
+  /** Once this resolves, every new request follows the routing. */
+  route(routing: Routing): Promise<void>;
+  discard(version: string): Promise<void>;
+  /** Gives the URL. Answers 503 until there is a routing. */
+  listen(address: Address): Promise<string>;
+  takeTraffic(): Promise<Map<string, TrafficCounts>>;
+  takeUsage(): Promise<Map<string, number>>;
+  /** Of the whole plane. */
+  metrics(): Promise<MetricsSnapshot[]>;
+  /** Drains. */
+  close(): Promise<void>;
+}
+
+export function openLocalPlane(log: Log, gatherMetrics?: ServerOptions["gatherMetrics"]): Plane {
+  const generations = new Switchboard({ env: process.env, log });
+  let server: Server | undefined;
+  return {
+    prepare: (version, blueprint, tolerateOutages) => generations.prepare(version, blueprint, tolerateOutages),
+    route: async (routing) => generations.route(routing),
+    discard: async (version) => generations.discard(version),
+    async listen(address) {
+      server = await startServer({ ...address, generations, log, gatherMetrics });
+      return server.url;
+    },
+    takeTraffic: async () => generations.takeTraffic(),
+    takeUsage: async () => generations.takeUsage(),
+    metrics: async () => (server ? [server.metrics()] : []),
+    async close() {
+      await server?.close();
+      await generations.close();
+    },
+  };
+}

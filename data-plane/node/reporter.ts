@@ -1,0 +1,118 @@
+import { randomBytes } from "node:crypto";
+import { hostname } from "node:os";
+import { isDeepStrictEqual } from "node:util";
+import { messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { addUsage, removeNode, writeReport, writeTraffic } from "../../migrations/node-statements.js";
+import { type Candidate, HEARTBEAT_MS, type NodeReport } from "../../migrations/protocol.js";
+import type { ControlDatabase } from "./control-database.js";
+import { addCounts, addTraffic, type TrafficCounter } from "./counts.js";
+import type { Host } from "./host.js";
+import { Loop } from "./loop.js";
+
+/** Writing even when there is nothing to count is what marks a day as observed. */
+const QUIET_USAGE_MS = 30 * 60_000;
+const USAGE_MS = 10_000;
+
+type Stage = Readonly<{ attempt: number; stage: number; totals: Map<string, TrafficCounter> }>;
+
+/** Tells the control database what a node serves and how it fares. What it cannot write, it writes later. */
+export class Reporter {
+  readonly #database: ControlDatabase;
+  readonly #host: Host;
+  readonly #log: Log;
+  readonly #loop = new Loop(HEARTBEAT_MS, () => this.#beat());
+  #report: NodeReport;
+  #written: NodeReport | undefined;
+  #stage: Stage | undefined;
+  #usage = new Map<string, number>();
+  #usageWrittenAt = Number.NEGATIVE_INFINITY;
+  #lastFault = "";
+
+  constructor(graph: string, database: ControlDatabase, host: Host, log: Log) {
+    this.#database = database;
+    this.#host = host;
+    this.#log = log;
+    this.#report = {
+      id: `${hostname()}-${randomBytes(4).toString("hex")}`,
+      graph,
+      url: host.url ?? null,
+      position: 0,
+      servingVersion: null,
+      canaryVersion: null,
+      answeredAttempt: null,
+      refusal: null,
+      failedVersion: null,
+      lastError: null,
+      restartNeeded: [],
+    };
+  }
+
+  /** Resolves after the first heartbeat, whether or not it could be written. */
+  start(): Promise<void> {
+    return this.#loop.wake();
+  }
+
+  /** Tells whether anything changed. */
+  update(changes: Partial<NodeReport>): boolean {
+    const report = { ...this.#report, ...changes };
+    if (isDeepStrictEqual(report, this.#report)) return false;
+    this.#report = report;
+    void this.#loop.wake();
+    return true;
+  }
+
+  /** Traffic is counted from zero at each stage of a canary. */
+  async countStage(canary: Candidate | undefined): Promise<void> {
+    if (this.#stage?.attempt === canary?.attempt && this.#stage?.stage === canary?.stage) return;
+    this.#stage = undefined;
+    await this.#host.plane?.takeTraffic();
+    this.#stage = canary && { attempt: canary.attempt, stage: canary.stage, totals: new Map() };
+  }
+
+  async leave(): Promise<void> {
+    await this.#loop.stop();
+    try {
+      await this.#database.run(removeNode(this.#report.id));
+      await this.#writeUsage(0);
+    } catch (error) {
+      this.#log.debug({ cause: messageOf(error) }, "could not sign off");
+    }
+  }
+
+  async #beat(): Promise<void> {
+    const report = this.#report;
+    try {
+      await this.#database.run(writeReport(report, { changed: report !== this.#written }));
+      this.#written = report;
+      await this.#writeTraffic();
+      await this.#writeUsage(USAGE_MS);
+      this.#lastFault = "";
+    } catch (error) {
+      const cause = messageOf(error);
+      if (cause !== this.#lastFault) this.#log.warn({ cause }, "cannot report to the control database");
+      this.#lastFault = cause;
+    }
+  }
+
+  async #writeTraffic(): Promise<void> {
+    const current = this.#stage;
+    if (!current || !this.#host.plane) return;
+    const { attempt, stage, totals } = current;
+    for (const [version, { requests, errors, latency }] of addTraffic(totals, await this.#host.plane.takeTraffic())) {
+      await this.#database.run(
+        writeTraffic(this.#report, { attempt, stage, version: Number(version), requests, errors, latency }),
+      );
+    }
+  }
+
+  async #writeUsage(interval: number): Promise<void> {
+    const elapsed = performance.now() - this.#usageWrittenAt;
+    if (this.#report.servingVersion === null || !this.#host.plane || elapsed < interval) return;
+    addCounts(this.#usage, await this.#host.plane.takeUsage());
+    if (this.#usage.size === 0 && elapsed < QUIET_USAGE_MS) return;
+    await this.#database.run(addUsage(this.#report.graph, Object.fromEntries(this.#usage)));
+    this.#usage = new Map();
+    this.#usageWrittenAt = performance.now();
+  }
+}

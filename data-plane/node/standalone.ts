@@ -1,0 +1,68 @@
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import { readBundle } from "../../compiler/bundle/read.js";
+import type { Compilation } from "../../compiler/compile.js";
+import type { Diagnostic } from "../../compiler/diagnostic.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { CompileThread } from "./compile-thread.js";
+import { Host, type HostFlags } from "./host.js";
+import { watchBundle } from "./watch.js";
+
+export type StandaloneOptions = HostFlags &
+  Readonly<{
+    files: readonly string[];
+    watch: boolean;
+    log: Log;
+    show(diagnostics: readonly Diagnostic[], root: string): void;
+  }>;
+
+export type Standalone = Readonly<{ graphqlUrl: string; close(): Promise<void> }>;
+
+/** Nothing is being served yet, so there is nothing to stall and no need for a thread. */
+async function compileHere(bundle: Bundle): Promise<Compilation> {
+  const { compile } = await import("../../compiler/compile.js");
+  return compile(bundle, { purpose: "serve", env: process.env });
+}
+
+/** Serves a config from its files. Versions count from 1, and rise with each edit that `watch` takes up. */
+export async function startStandalone({ files, watch, log, show, ...flags }: StandaloneOptions): Promise<Standalone> {
+  const host = new Host(flags, log);
+  let version = 0;
+
+  async function serve({ blueprint, diagnostics }: Compilation, root: string): Promise<string> {
+    show(diagnostics, root);
+    if (!blueprint) throw new Failure("The config has errors.");
+    await host.prepare(String(version + 1), blueprint);
+    await host.route({ stable: String(++version) });
+    const settings = host.restartNeeded(blueprint.server);
+    if (settings.length > 0) log.warn(`The change to ${settings.join(" and ")} waits for a restart.`);
+    return `${host.url}${blueprint.server.routes.graphQL}`;
+  }
+
+  const first = await readBundle(files);
+  let graphqlUrl: string;
+  try {
+    graphqlUrl = await serve(await compileHere(first.bundle), first.root);
+  } catch (error) {
+    await host.close();
+    throw error;
+  }
+  if (!watch) return { graphqlUrl, close: () => host.close() };
+
+  const compiler = new CompileThread();
+  const stopWatching = watchBundle(files, first, {
+    async changed({ bundle, root }) {
+      await serve(await compiler.compile(bundle), root);
+      log.info({ version }, "serving");
+    },
+    failed: (error) => log.error({ version }, `${messageOf(error)} Still serving the last good version.`),
+  });
+  return {
+    graphqlUrl,
+    async close() {
+      await stopWatching();
+      compiler.close();
+      await host.close();
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import { LRUCache } from "lru-cache";
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import type { Discoveries } from "../../compiler/compile.js";
+import type { ServerSettings } from "../../compiler/directives/server.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import { maskSecrets } from "../../compiler/secrets.js";
+import type { Refusal, VersionRef } from "../../migrations/protocol.js";
+import { CompileThread } from "./compile-thread.js";
+import type { ControlDatabase } from "./control-database.js";
+import type { CachedVersion } from "./disk-cache.js";
+import { type Host, ListenFailure } from "./host.js";
+
+/** Enough for the version before this one, which a rollback may need while its upstreams are down. */
+const REMEMBERED_VERSIONS = 3;
+
+export type Prepared = Readonly<{ kind: "prepared"; cached: CachedVersion; server: ServerSettings }>;
+export type Built = Prepared | Readonly<{ kind: "refused"; refusal: Refusal }>;
+
+const refusedFor = (error: unknown): Built => ({
+  kind: "refused",
+  refusal: {
+    message: maskSecrets(messageOf(error) + (error instanceof Failure && error.hint ? ` ${error.hint}` : "")),
+    diagnostics: [],
+  },
+});
+
+/** Builds stored versions on the host. Its methods reject only when the control database or the port fails. */
+export class VersionBuilder {
+  readonly #database: ControlDatabase;
+  readonly #host: Host;
+  readonly #compiler = new CompileThread();
+  readonly #served = new LRUCache<string, CachedVersion>({ max: REMEMBERED_VERSIONS });
+
+  constructor(database: ControlDatabase, host: Host) {
+    this.#database = database;
+    this.#host = host;
+  }
+
+  remember(cached: CachedVersion): void {
+    this.#served.set(cached.bundleHash, cached);
+  }
+
+  /** A candidate must reach all that it links. */
+  candidate(ref: VersionRef): Promise<Built> {
+    return this.#buildAfresh(ref, false);
+  }
+
+  /** The live version is better served with an upstream down than not at all. */
+  async live(ref: VersionRef): Promise<Built> {
+    const built = await this.#buildAfresh(ref, true);
+    const known = this.#served.get(ref.bundleHash);
+    return built.kind === "refused" && known ? this.fromCache({ ...known, ...ref }) : built;
+  }
+
+  fromCache({ bundle, discoveries, ...ref }: CachedVersion): Promise<Built> {
+    return this.#build(ref, bundle, true, discoveries);
+  }
+
+  close(): void {
+    this.#compiler.close();
+  }
+
+  async #buildAfresh(ref: VersionRef, tolerateOutages: boolean): Promise<Built> {
+    let bundle: Bundle;
+    try {
+      bundle = this.#served.get(ref.bundleHash)?.bundle ?? (await this.#database.bundle(ref.bundleHash));
+    } catch (error) {
+      if (error instanceof Failure) return refusedFor(error);
+      throw error;
+    }
+    return this.#build(ref, bundle, tolerateOutages);
+  }
+
+  async #build(
+    { version, bundleHash }: VersionRef,
+    bundle: Bundle,
+    tolerateOutages: boolean,
+    known?: Discoveries,
+  ): Promise<Built> {
+    try {
+      const { blueprint, diagnostics, discoveries } = await this.#compiler.compile(bundle, known);
+      const errors = diagnostics.filter(({ severity }) => severity === "error");
+      if (!blueprint)
+        return {
+          kind: "refused",
+          refusal: { message: errors[0]?.message ?? "It does not compile.", diagnostics: errors },
+        };
+      await this.#host.prepare(String(version), blueprint, tolerateOutages);
+      return { kind: "prepared", cached: { version, bundleHash, bundle, discoveries }, server: blueprint.server };
+    } catch (error) {
+      if (error instanceof ListenFailure) throw error;
+      return refusedFor(error);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import { type FSWatcher, watch } from "node:fs";
+import { dirname, join } from "node:path";
+import { hashBundle } from "../../compiler/bundle/bundle.js";
+import { type BundleOnDisk, readBundle } from "../../compiler/bundle/read.js";
+import { messageOf } from "../../compiler/failure.js";
+import { Loop } from "./loop.js";
+
+/** Editors save in several steps. */
+const SETTLE_MS = 50;
+/** Notices what watching misses: a file in a new folder, or any change on a network drive. */
+const POLL_MS = 2000;
+
+type Watcher = Readonly<{ changed(read: BundleOnDisk): Promise<void>; failed(error: unknown): void }>;
+
+/** Reports each change to the content of a config's files, one at a time. Gives the function that stops it. */
+export function watchBundle(
+  paths: readonly string[],
+  first: BundleOnDisk,
+  { changed, failed }: Watcher,
+): () => Promise<void> {
+  const folders = new Map<string, FSWatcher>();
+  let seen = hashBundle(first.bundle);
+  let settling: NodeJS.Timeout | undefined;
+
+  // Folders, because a save that renames a new file into place ends a watch on the old one.
+  function watchFolders({ root, bundle }: BundleOnDisk): void {
+    for (const folder of Object.keys(bundle.files).map((path) => dirname(join(root, path)))) {
+      if (folders.has(folder)) continue;
+      const watcher = watch(folder, () => {
+        clearTimeout(settling);
+        settling = setTimeout(() => void loop.wake(), SETTLE_MS);
+      });
+      watcher.on("error", () => folders.delete(folder));
+      folders.set(folder, watcher);
+    }
+  }
+
+  const loop = new Loop(POLL_MS, async () => {
+    try {
+      const read = await readBundle(paths);
+      const before = seen;
+      seen = hashBundle(read.bundle);
+      if (seen !== before) await changed(read).catch(failed);
+      watchFolders(read);
+    } catch (error) {
+      if (seen !== messageOf(error)) failed(error);
+      seen = messageOf(error);
+    }
+  });
+  void loop.wake();
+
+  return async () => {
+    await loop.stop();
+    clearTimeout(settling);
+    for (const watcher of folders.values()) watcher.close();
+  };
+}
