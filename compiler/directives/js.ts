@@ -63,12 +63,8 @@ async function loadScript(config: ConfigContext): Promise<Loaded | undefined> {
     });
   const text = link?.path === undefined ? undefined : config.bundle.files[link.path]?.text;
   if (link?.path === undefined || text === undefined) return undefined;
-  const { timeout = 500, memory = 64 } = readLinkOptions(
-    link,
-    { timeout: integerOption(1, 60_000), memory: integerOption(LEAST_MEMORY_MB, 2048) },
-    config,
-  );
-  const script = { path: link.path, text, timeoutMs: timeout, memoryMb: memory };
+  const { memory = 64 } = readLinkOptions(link, { memory: integerOption(LEAST_MEMORY_MB, 2048) }, config);
+  const script = { path: link.path, text, memoryMb: memory };
   try {
     return { script, sandbox: await Sandbox.open(script, () => {}) };
   } catch (error) {

@@ -13,8 +13,7 @@ export type S3Storage = Readonly<{
   forcePathStyle: boolean | undefined;
   accessKeyId: Template;
   secretAccessKey: Template;
-  /** With none, and the keys from the environment, `AWS_SESSION_TOKEN` is used if it is set. */
-  sessionToken: Template | "environment" | undefined;
+  sessionToken: Template;
 }>;
 
 type Operation = "GET_PRESIGNED_URL" | "PUT_PRESIGNED_URL" | "LIST" | "DELETE";
@@ -64,7 +63,9 @@ function compileStorage(link: Link, config: ConfigContext): S3Storage {
     config,
   );
   const template = (text: string): Template => config.template(text, link.at, ["env", "vars"]);
-  const ambientToken = options.accessKeyId === undefined ? "environment" : undefined;
+  // Only temporary credentials have one, so its variable may be unset.
+  const hasToken = config.operatorText({ kind: "reference", root: "env", path: ["AWS_SESSION_TOKEN"] }) !== undefined;
+  const ambientToken = hasToken && options.accessKeyId === undefined ? "{{.env.AWS_SESSION_TOKEN}}" : "";
   return {
     id: link.id,
     endpoint: template(link.src),
@@ -72,7 +73,7 @@ function compileStorage(link: Link, config: ConfigContext): S3Storage {
     forcePathStyle: options.forcePathStyle,
     accessKeyId: template(options.accessKeyId ?? "{{.env.AWS_ACCESS_KEY_ID}}"),
     secretAccessKey: template(options.secretAccessKey ?? "{{.env.AWS_SECRET_ACCESS_KEY}}"),
-    sessionToken: options.sessionToken === undefined ? ambientToken : template(options.sessionToken),
+    sessionToken: template(options.sessionToken ?? ambientToken),
   };
 }
 

@@ -1,5 +1,5 @@
 import type protobuf from "protobufjs";
-import { nullableOf, typeNameOf } from "../blueprint/types.js";
+import { isList, typeNameOf } from "../blueprint/types.js";
 import type { DirectiveUse } from "../config/model.js";
 import type { CallPattern, FieldContext } from "../directives/directive.js";
 import type { GrpcArgs, GrpcResolver } from "../directives/grpc.js";
@@ -215,13 +215,9 @@ export function compileCall(use: Use, context: FieldContext, links: GrpcLinks): 
   );
   if (!exchange || !url) return undefined;
   const { type, at } = context.field;
-  const bare = nullableOf(type);
-  // A batched list field gets every match, each of which `select` sees alone. A script may give anything at all.
-  if (!args.onResponseBody)
-    comparison.response(batches && bare.kind === "list" ? bare.of : type, exchange.result, select, {
-      label: context.coordinate,
-      at,
-    });
+  const result: Shape = batches && isList(type) ? { kind: "list", of: exchange.result } : exchange.result;
+  // A script may give anything at all.
+  if (!args.onResponseBody) comparison.response(type, result, select, { label: context.coordinate, at });
   return {
     ...common,
     protos,

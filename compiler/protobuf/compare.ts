@@ -142,7 +142,7 @@ export class Comparison {
     } else if (named && !leaves && (shape.kind === "message" || shape.kind === "map")) {
       if (named.kind === "object" || named.kind === "input")
         this.#compareFields(
-          named.fields.filter((field) => !field.hasResolver),
+          named.fields.filter((field) => !field.hasResolver && !field.resolverRefused),
           named.name,
           shape,
           direction,
@@ -152,7 +152,7 @@ export class Comparison {
 
   #compareFields(fields: readonly ConfigValue[], owner: string, shape: Shape, direction: Direction): void {
     if (!this.#isNew(direction, owner, describeShape(shape))) return;
-    for (const { name, property, type, at, directives } of fields) {
+    for (const { name, property, type, at, omitted } of fields) {
       const place = { label: `${owner}.${name}`, at };
       const find = (message: protobuf.Type): protobuf.Field | undefined =>
         direction === "response" ? this.#responseField(message, property) : findField(message, property);
@@ -161,8 +161,7 @@ export class Comparison {
       else if (shape.kind === "map") this.#compare(type, shape.of, place, direction);
       else if (direction === "request")
         this.#unknownField(shape, property, place, type.kind === "nonNull" ? "error" : "warn");
-      else if (!directives.some((use) => use.name === "omit") && !this.#hasOtherResolvers())
-        this.#unknownField(shape, property, place, "error");
+      else if (!omitted && !this.#context.merged) this.#unknownField(shape, property, place, "error");
     }
   }
 
@@ -181,12 +180,6 @@ export class Comparison {
       at: declared.at,
       hint: "Give both the same values; @wire(name:) maps one that is spelt differently.",
     });
-  }
-
-  /** Their results are merged with this one's, and may supply what the message lacks. */
-  #hasOtherResolvers(): boolean {
-    const resolvers = ["grpc", "http", "graphQL", "postgres", "js", "expr", "call"];
-    return this.#context.field.directives.filter(({ name }) => resolvers.includes(name)).length > 1;
   }
 
   #isNew(...pair: string[]): boolean {

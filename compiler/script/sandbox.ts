@@ -2,7 +2,7 @@ import type { QuickJSContext, QuickJSHandle } from "quickjs-emscripten";
 import { messageOf } from "../failure.js";
 import { parseJson, stringifyJson } from "../values/json.js";
 
-export type Script = Readonly<{ path: string; text: string; timeoutMs: number; memoryMb: number }>;
+export type Script = Readonly<{ path: string; text: string; memoryMb: number }>;
 
 type FaultKind = "thrown" | "time" | "memory" | "crash";
 
@@ -21,6 +21,7 @@ export class ScriptFault extends Error {
 
 declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer } };
 
+const LOAD_TIMEOUT_MS = 2000;
 const PAGES_PER_MB = 16;
 /** What the QuickJS build asks for at its start. */
 export const LEAST_MEMORY_MB = 16;
@@ -70,13 +71,15 @@ export class Sandbox {
     });
     const write = vm.newFunction("write", (line) => print(vm.getString(line)));
     this.#invoke = vm.callFunction(vm.evalCode(PRELUDE).unwrap(), vm.undefined, write).unwrap();
-    this.#limited(() => this.#unwrap(vm.evalCode(script.text, script.path, { type: "global" })).dispose());
+    this.#limited(LOAD_TIMEOUT_MS, () =>
+      this.#unwrap(vm.evalCode(script.text, script.path, { type: "global" })).dispose(),
+    );
   }
 
   /** `name` must be an identifier. It is evaluated because a top-level `const` is no property of the global object. */
   hasFunction(name: string): boolean {
     if (this.#functions.has(name)) return true;
-    const found = this.#limited(() => this.#vm.evalCode(name, "lookup", { type: "global" }));
+    const found = this.#limited(LOAD_TIMEOUT_MS, () => this.#vm.evalCode(name, "lookup", { type: "global" }));
     if (found.error || this.#vm.typeof(found.value) !== "function") {
       found.dispose();
       return false;
@@ -86,7 +89,7 @@ export class Sandbox {
   }
 
   /** JSON values in and out; `undefined` comes back as null. Throws a ScriptFault. */
-  call(name: string, args: readonly unknown[]): unknown {
+  call(name: string, args: readonly unknown[], timeoutMs: number): unknown {
     const run = this.hasFunction(name) ? this.#functions.get(name) : undefined;
     if (!run) throw new ScriptFault("thrown", `${name} is not a function`);
     const vm = this.#vm;
@@ -94,7 +97,7 @@ export class Sandbox {
     // The library copies a string in without checking that there was room for it.
     if (Buffer.byteLength(input) * 4 > this.#script.memoryMb * 2 ** 20)
       throw new ScriptFault("memory", "out of memory");
-    return this.#limited(() => {
+    return this.#limited(timeoutMs, () => {
       const result = this.#unwrap(
         vm.newString(input).consume((text) => vm.callFunction(this.#invoke, vm.undefined, run, text)),
       );
@@ -115,8 +118,8 @@ export class Sandbox {
     throw new ScriptFault(this.#interrupted ? "time" : "thrown", "its promise never settles");
   }
 
-  #limited<Result>(work: () => Result): Result {
-    this.#deadline = performance.now() + this.#script.timeoutMs;
+  #limited<Result>(timeoutMs: number, work: () => Result): Result {
+    this.#deadline = performance.now() + timeoutMs;
     this.#interrupted = false;
     try {
       return work();
@@ -133,7 +136,7 @@ export class Sandbox {
   #faultOf(handle: QuickJSHandle): ScriptFault {
     if (this.#interrupted) {
       handle.dispose();
-      return new ScriptFault("time", `it ran for more than ${this.#script.timeoutMs} ms`);
+      return new ScriptFault("time", "it runs for too long");
     }
     const thrown: unknown = this.#vm.dump(handle);
     if (handle.alive) handle.dispose();

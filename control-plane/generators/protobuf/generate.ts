@@ -8,12 +8,12 @@ import { choose } from "../choose.js";
 import { bare, directive, type Field, type InputValue, template, urlText, type Value, wire } from "../config/model.js";
 import { camelCase, Names, words } from "../config/names.js";
 import { printConfig } from "../config/print.js";
-import type { Generator, Note, ProtobufSource } from "../generator.js";
+import type { Generator, ProtobufSource } from "../generator.js";
+import { Notes, PLACEHOLDER_URL } from "../notes.js";
 import { describe, optionValues, TypeMapper } from "./types.js";
 
 type Root = "query" | "mutation" | "subscription";
 
-const PLACEHOLDER_URL = "http://localhost:50051";
 const READING_VERBS = new Set(
   "get list search find query lookup read fetch retrieve check count describe show view is has exists".split(" "),
 );
@@ -84,22 +84,13 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
   );
   progress(`Mapping ${methods.length} RPCs`);
   const mappable = methods.filter(({ requestStream }) => !requestStream);
-  const notes: Note[] = methods
-    .filter(({ requestStream }) => requestStream)
-    .map((method) => ({
-      kind: "skipped",
-      subject: nameOf(method),
-      reason: "it takes a stream of requests, which a GraphQL field cannot send",
-    }));
+  const notes = new Notes();
+  for (const method of methods.filter(({ requestStream }) => requestStream))
+    notes.add("skipped", nameOf(method), "it takes a stream of requests, which a GraphQL field cannot send");
   const baseUrl = options.baseUrl ?? mappable.map(defaultUrlOf).find(Boolean);
-  if (baseUrl === undefined)
-    notes.push({
-      kind: "warning",
-      subject: "baseURL",
-      reason: `a proto names no server, so it is ${PLACEHOLDER_URL}; give the address with --base-url`,
-    });
+  if (baseUrl === undefined) notes.placeholder("the proto names no server");
 
-  const types = new TypeMapper();
+  const types = new TypeMapper(notes);
   const names = new Names();
   const roots: Record<Root, Field[]> = { query: [], mutation: [], subscription: [] };
   for (const method of mappable) {
@@ -125,7 +116,7 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
       ...roots,
       definitions,
     }),
-    notes: [...notes, ...types.notes],
+    notes: notes.all(),
     mapped: { count: mappable.length, total: methods.length, unit: "RPC" },
   };
 };

@@ -11,7 +11,7 @@ import {
 } from "../../../compiler/protobuf/shape.js";
 import { type Definition, type Element, type InputValue, wire } from "../config/model.js";
 import { camelCase, constantCase, isEnumValueName, isName, Names, pascalCase } from "../config/names.js";
-import type { Note } from "../generator.js";
+import type { Notes } from "../notes.js";
 
 type Direction = "input" | "output";
 type Declared = protobuf.Type | protobuf.Enum;
@@ -54,11 +54,14 @@ function localName(type: protobuf.ReflectionObject): string {
 
 /** Makes GraphQL types for the messages and enums that it is asked for, and for all that those reach. */
 export class TypeMapper {
-  readonly notes: Note[] = [];
+  readonly #notes: Notes;
   readonly #names = Names.forTypes();
   readonly #named = new Map<string, string>();
   readonly #pending: (() => Definition)[] = [];
-  readonly #noted = new Set<string>();
+
+  constructor(notes: Notes) {
+    this.#notes = notes;
+  }
 
   /** A nullable type. `subject` names the place in a note. */
   typeOf(shape: Shape, direction: Direction, subject: string): string {
@@ -148,8 +151,7 @@ export class TypeMapper {
   }
 
   #json(subject: string, reason: string): string {
-    if (!this.#noted.has(subject)) this.notes.push({ kind: "json", subject, reason });
-    this.#noted.add(subject);
+    this.#notes.add("json", subject, reason);
     return "JSON";
   }
 }

@@ -28,7 +28,8 @@ export type BatchPlan = Readonly<{
   /** None for a mutation, whose keys never join another step's. */
   gatherer: BatchGatherer | undefined;
   fetch(outgoing: Outgoing, request: RequestContext): Promise<unknown>;
-  select(match: unknown): unknown;
+  /** Makes the field's value of one parent's match, or of its list of them. */
+  finish(found: unknown): unknown;
 }>;
 
 /** The parents whose requests differ only in their items. */
@@ -43,7 +44,7 @@ export function batchedLoad({
   many,
   gatherer,
   fetch,
-  select,
+  finish,
 }: BatchPlan): Load {
   const listName = (findField(requestType, batch.field) as protobuf.Field).name;
   const { itemKey } = batch;
@@ -117,8 +118,12 @@ export function batchedLoad({
       const found = place[1].flatMap((id) => answers.get(place[0])?.get(id) ?? []);
       const failure = found.find((match) => match instanceof Error);
       if (failure) return failure;
-      if (many) return found.map(select);
-      return found.length === 0 ? null : select(found[0]);
+      if (!many && found.length === 0) return null;
+      try {
+        return finish(many ? found : found[0]);
+      } catch (error) {
+        return asError(error);
+      }
     });
   };
 }

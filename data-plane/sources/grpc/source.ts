@@ -49,15 +49,16 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
     message: encodeMessage(requestType, messageFrom(requestType, body(parent, args, request))),
   });
   const read = (reply: Buffer): unknown => {
-    let value: unknown;
     try {
-      value = decode(reply);
+      return decode(reply);
     } catch (cause) {
       throw new FieldError("UPSTREAM_ERROR", `The gRPC reply is not a valid ${response.name}.`, { cause });
     }
-    return script && resolver.onResponseBody ? callWithJsonText(script, resolver.onResponseBody, value) : value;
   };
-  const select = (value: unknown): unknown => (pick ? (pick(value, {}, undefined as never) ?? null) : value);
+  const finish = (found: unknown): unknown => {
+    const value = script && resolver.onResponseBody ? callWithJsonText(script, resolver.onResponseBody, found) : found;
+    return pick ? (pick(value, {}, undefined as never) ?? null) : value;
+  };
 
   // All that turns a reply into the field's value, so that keys hold between fields and between generations.
   let digest: string | undefined;
@@ -81,7 +82,7 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
     const outgoing = outgoingOf(undefined, args, request);
     const eventOf = (reply: Buffer): unknown => {
       try {
-        return select(read(reply));
+        return finish(read(reply));
       } catch (error) {
         return asError(error);
       }
@@ -119,9 +120,9 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
             many,
             gatherer: mutates ? undefined : gatherer,
             fetch,
-            select,
+            finish,
           })
-        : eachParent(async (parent, args, request) => select(await fetch(outgoingOf(parent, args, request), request))),
+        : eachParent(async (parent, args, request) => finish(await fetch(outgoingOf(parent, args, request), request))),
       stream: method.responseStream ? stream : undefined,
       callKey:
         mutates || method.responseStream

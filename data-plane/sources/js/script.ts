@@ -8,18 +8,20 @@ export interface RunningScript {
   call(name: string, ...args: unknown[]): unknown;
 }
 
+const DEFAULT_TIMEOUT_MS = 500;
+
 export const SCRIPT_LIMIT = "SCRIPT_LIMIT_EXCEEDED";
 
-function errorOf(fault: ScriptFault, name: string, { timeoutMs, memoryMb }: Script): FieldError {
+function errorOf(fault: ScriptFault, name: string, { memoryMb }: Script, timeoutMs: number): FieldError {
   const pastLimit = (limit: string, what: string): FieldError =>
-    new FieldError(SCRIPT_LIMIT, `The function "${name}" exceeds the ${what} (the Script link's meta.${limit}).`, {
+    new FieldError(SCRIPT_LIMIT, `The function "${name}" exceeds the ${what}.`, {
       extensions: { limit },
     });
   switch (fault.kind) {
     case "time":
-      return pastLimit("timeout", `time limit of ${timeoutMs} ms`);
+      return pastLimit("timeout", `time limit of ${timeoutMs} ms (@server(script: {timeout}))`);
     case "memory":
-      return pastLimit("memory", `memory limit of ${memoryMb} MB`);
+      return pastLimit("memory", `memory limit of ${memoryMb} MB (the Script link's meta.memory)`);
     case "thrown":
       return new FieldError("SCRIPT_ERROR", `The function "${name}" failed: ${fault.message}`, { cause: fault });
     case "crash":
@@ -27,8 +29,9 @@ function errorOf(fault: ScriptFault, name: string, { timeoutMs, memoryMb }: Scri
   }
 }
 
-async function startScript({ blueprint: { script }, log }: SourceContext): Promise<RunningScript> {
+async function startScript({ blueprint: { script, server }, log }: SourceContext): Promise<RunningScript> {
   if (!script) throw new Error("The config links no script.");
+  const timeoutMs = server.scriptTimeout ?? DEFAULT_TIMEOUT_MS;
   const open = (): Promise<Sandbox> => Sandbox.open(script, (line) => log.info({ script: script.path }, line));
   // Opening is asynchronous and calls are not, so a spare stands ready for when the one in use is spoilt.
   const ready = [await open(), await open()];
@@ -48,11 +51,11 @@ async function startScript({ blueprint: { script }, log }: SourceContext): Promi
       const [sandbox] = ready;
       try {
         if (!sandbox) throw new FieldError("SCRIPT_ERROR", "The script is restarting; try again.", { status: 503 });
-        return sandbox.call(name, args);
+        return sandbox.call(name, args, timeoutMs);
       } catch (error) {
         if (!(error instanceof ScriptFault)) throw error;
         if (error.kind === "memory" || error.kind === "crash") ready.shift();
-        throw errorOf(error, name, script);
+        throw errorOf(error, name, script, timeoutMs);
       } finally {
         replenish();
       }

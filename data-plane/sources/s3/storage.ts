@@ -32,16 +32,12 @@ export class Storage {
     this.#context = context;
     this.#endpoint = new URL(endpoint);
     this.#pathStyle = storage.forcePathStyle ?? !/\.amazonaws\.com(\.cn)?$/.test(this.#endpoint.hostname);
-    const { sessionToken } = storage;
     this.#signing = {
       service: "s3",
       region,
       accessKeyId: operatorText(storage.accessKeyId, operator),
       secretAccessKey: operatorText(storage.secretAccessKey, operator),
-      sessionToken:
-        sessionToken === "environment"
-          ? operator.env.AWS_SESSION_TOKEN
-          : sessionToken && operatorText(sessionToken, operator),
+      sessionToken: operatorText(storage.sessionToken, operator) || undefined,
       cache: new Map(),
     };
     this.key = `${endpoint} ${this.#signing.accessKeyId}`;

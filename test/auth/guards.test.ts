@@ -1,0 +1,161 @@
+import { afterAll, beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { subscribe } from "../grpc/subscribe.js";
+import { startGateway } from "../support/gateway.js";
+import { startUpstream } from "../support/upstream.js";
+import { makeIssuer, outcome } from "./issuer.js";
+
+const issuer = await makeIssuer("one");
+const admin = await issuer.bearer({ sub: "ada", role: "admin" });
+const guest = await issuer.bearer({ sub: "bo", role: "guest" });
+const ADMIN = `@protected(expr: "claims.role == 'admin'")`;
+
+describe("every way to a protected field", () => {
+  let upstream: Awaited<ReturnType<typeof startUpstream>>;
+  let gateway: Awaited<ReturnType<typeof startGateway>>;
+
+  beforeAll(async () => {
+    upstream = await startUpstream(({ path }, response) => {
+      if (path === "/events")
+        return response.writeHead(200, { "content-type": "text/event-stream" }).end('data: "classified"\n\n');
+      return path === "/text" ? "classified" : { id: 1, text: "classified" };
+    });
+    gateway = await startGateway({
+      "app.graphql": `
+        schema @server(enableFederation: true) @upstream(baseURL: "${upstream.url}") @link(type: Jwks, src: "keys.json") {
+          query: Query mutation: Mutation subscription: Subscription
+        }
+        type Query @addField(name: "lifted", path: ["box", "text"]) @addField(name: "liftedFromType", path: ["vault", "text"])
+          @addField(name: "liftedPlain", path: ["box", "plain"]) {
+          text: String ${ADMIN} @http(url: "/text") @rest(path: "/text")
+          cached: String ${ADMIN} @http(url: "/text") @cache(maxAge: 600000)
+          called: String @call(steps: [{query: "text"}])
+          cachedCall: String @call(steps: [{query: "text"}]) @cache(maxAge: 600000)
+          vault: Vault @http(url: "/vault")
+          box: Box @expr(body: {plain: "classified"}) @rest(path: "/box")
+          named: Named @expr(body: {__typename: "Note", text: "classified"})
+          note: Note @expr(body: {text: "classified"})
+          sealed: Letter @http(url: "/letter")
+          anything: [Anything] @expr(body: [{__typename: "Vault", text: "classified"}])
+        }
+        type Mutation { open: Vault @http(url: "/vault", method: POST) }
+        type Subscription { events: String ${ADMIN} @http(url: "/events") }
+        type Box { text: String ${ADMIN} @http(url: "/text") plain: String ${ADMIN} }
+        type Vault ${ADMIN} @http(url: "/vaults/{{.value.id}}") { id: Int text: String }
+        interface Named { text: String ${ADMIN} }
+        type Note implements Named { text: String }
+        interface Sealed ${ADMIN} { id: Int }
+        type Letter implements Sealed { id: Int text: String }
+        union Anything = Vault | Note`,
+      "keys.json": issuer.keySet,
+    });
+  });
+  beforeEach(() => void upstream.received.splice(0));
+  afterAll(async () => {
+    await gateway[Symbol.asyncDispose]();
+    await upstream[Symbol.asyncDispose]();
+  });
+
+  /** The admin goes first, so that whatever can be cached is. */
+  async function expectClosed(ask: (headers: Record<string, string>) => Promise<string>) {
+    expect(await ask(admin)).toContain("classified");
+    upstream.received.splice(0);
+    for (const [headers, code] of [
+      [{}, "UNAUTHENTICATED"],
+      [guest, "FORBIDDEN"],
+    ] as const) {
+      const text = await ask(headers);
+      expect(text).toContain(code);
+      expect(text).not.toContain("classified");
+    }
+    expect(upstream.requests).toEqual([]);
+  }
+
+  it.each([
+    "{ text }",
+    "{ ...F } fragment F on Query { ... { renamed: text } }",
+    "{ cached }",
+    "{ called }",
+    "{ cachedCall }",
+    "{ lifted }",
+    "{ liftedPlain }",
+    "{ liftedFromType }",
+    "{ box { plain } }",
+    "{ vault { text } }",
+    "{ named { text } }",
+    "{ named { ... on Note { text } } }",
+    "{ note { text } }",
+    "{ sealed { text } }",
+    "{ anything { ... on Vault { text } } }",
+    '{ _entities(representations: [{__typename: "Vault", id: 1}]) { ... on Vault { text } } }',
+    "mutation { open { text } }",
+  ])("is closed to %s, with no upstream call", (query) =>
+    expectClosed((headers) => gateway.queryText(query, {}, headers)),
+  );
+
+  it.each(["/text", "/box?fields=plain"])("is closed to GET %s", (path) =>
+    expectClosed(async (headers) => {
+      const response = await fetch(gateway.url + path, { headers });
+      expect(response.status).toBe(headers === admin ? 200 : headers === guest ? 403 : 401);
+      return response.text();
+    }),
+  );
+
+  it.each(["subscription { events }", "{ text }"])("is closed to %s over a WebSocket", (query) =>
+    expectClosed(async (headers) => {
+      await using client = subscribe(gateway.url, query, headers);
+      await expect.poll(() => client.events.length).toBeGreaterThan(0);
+      return JSON.stringify(client.events);
+    }),
+  );
+});
+
+const guarding = (types: string) => ({
+  "app.graphql": `schema @link(type: Jwks, src: "keys.json") { query: Query } ${types}`,
+  "keys.json": issuer.keySet,
+});
+
+it("evaluates expressions strictly, with every comparison to a missing value false", async () => {
+  const cases = Object.entries({
+    "claims.level == 3": true,
+    "claims.level == '3'": false,
+    "claims.level != '3'": true,
+    "claims.none != 'x'": false,
+    "claims.none == claims.other": false,
+    "claims.none == null": false,
+    "claims.empty == null": true,
+    "claims.org.id == args.filter.org": true,
+    "claims.org.id == args.absent": false,
+    "claims['https://x/role'] == 'it\\\\'s'": true,
+    "claims.yes && !claims.none": true,
+    "claims.level": false,
+    "!claims.level": false,
+    "claims.yes || claims.none && false": true,
+    "(claims.yes || claims.none) && false": false,
+    "claims.constructor != null": false,
+  });
+  const fields = cases.map(
+    ([expr], index) =>
+      `f${index}(filter: Filter = {org: "o"}, absent: ID): Boolean @expr(body: true) @protected(expr: "${expr}")`,
+  );
+  await using gateway = await startGateway(
+    guarding(`input Filter { org: ID @wire(name: "org_id") } type Query { ${fields.join("\n")} }`),
+  );
+  const headers = await issuer.bearer({ level: 3, yes: true, empty: null, org: { id: "o" }, "https://x/role": "it's" });
+  const { data } = await gateway.query(`{ ${cases.map((_, index) => `f${index}`).join(" ")} }`, {}, headers);
+  expect(cases.map(([expr], index) => [expr, data[`f${index}`] === true])).toEqual(cases);
+});
+
+it("decides for each parent when the arguments differ, and fetches only for those admitted", async () => {
+  await using upstream = await startUpstream(({ path }) => path);
+  await using gateway = await startGateway(
+    guarding(`type Query {
+        mail(of: ID!): String @protected(expr: "args.of == claims.sub") @http(url: "${upstream.url}/{{.args.of}}")
+        users: [User] @expr(body: [{id: "ada"}, {id: "bo"}, {id: "cy"}])
+      }
+      type User { id: ID! mail: String @call(steps: [{query: "mail", args: {of: "{{.value.id}}"}}]) }`),
+  );
+  const result = await gateway.query("{ users { mail } }", {}, guest);
+  expect(result.data.users).toEqual([{ mail: null }, { mail: "/bo" }, { mail: null }]);
+  expect(outcome(result)).toBe("FORBIDDEN");
+  expect(upstream.requests).toEqual(["GET /bo"]);
+});
