@@ -89,7 +89,7 @@ function parseInto(root: protobuf.Root, { path, text }: ProtoFile): void {
   } catch (error) {
     const [, reason = messageOf(error), line = "1"] = /^(.*) \((?:.*, )?line (\d+)\)$/s.exec(messageOf(error)) ?? [];
     throw new ProtoFailure(
-      `${path}:${line} is not valid protobuf: ${reason.replace("illegal token 'null'", "it ends too soon")}.`,
+      `${path}:${line} is not valid protobuf: ${reason.replace(/^illegal [\w ]+ 'null'/, "it ends too soon")}.`,
       "Correct the file; protoc should accept it.",
       { file: path, line: Number(line) },
     );
