@@ -41,7 +41,7 @@ export type HttpResolver = Readonly<{
   call: HttpCall;
   batch?: HttpBatch;
   dedupe: boolean;
-  response: "JSON" | "TEXT";
+  response: "JSON" | "TEXT" | "NONE";
   /** What the field declares: a list takes every match of a batch, and a Boolean takes an empty reply as true. */
   returns: "list" | "boolean" | "other";
   select?: Template;
@@ -61,7 +61,7 @@ type HttpArgs = Readonly<{
   body?: unknown;
   encoding?: Encoding;
   bodyStyles?: readonly StyleArg[];
-  response?: "JSON" | "TEXT";
+  response?: HttpResolver["response"];
   batchKey?: readonly string[];
   groupBy?: readonly string[];
   dedupe?: boolean;
@@ -130,9 +130,15 @@ input HttpStyle {
 "As OpenAPI defines them."
 enum ParameterStyle { FORM SPACE_DELIMITED PIPE_DELIMITED DEEP_OBJECT SIMPLE LABEL MATRIX }
 
-enum HttpEncoding { ApplicationJson ApplicationXWwwFormUrlencoded Text }
+enum HttpEncoding { ApplicationJson ApplicationXWwwFormUrlencoded MultipartFormData Text }
 
-enum HttpResponse { JSON TEXT }`;
+enum HttpResponse {
+  JSON
+  "The body as a string."
+  TEXT
+  "The body is not read: a Boolean field is true, and any other null."
+  NONE
+}`;
 
 function compileCall(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpCall | undefined {
   const { args } = use;
@@ -156,14 +162,14 @@ function compileCall(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpCa
   const hasBody = args.body !== undefined && args.body !== null;
   const rest = {
     method: args.method ?? "GET",
-    query: compileQuery(use, compiled?.parameters ?? [], context),
+    query: [...(compiled?.parameters ?? []), ...compileQuery(use, context)],
     headers: compileHeaders(use, "headers", context),
     cookies: compileHeaders(use, "cookies", context),
     body: hasBody ? compileBody(args.body, encoding, use.spanOf("body"), context) : undefined,
     encoding,
     bodyStyles: compileBodyStyles(use, context),
   };
-  return compiled && { ...rest, url: compiled.url, pathStyles: compilePathStyles(use, compiled.url, at, context) };
+  return compiled && { ...rest, url: compiled.url, pathStyles: compilePathStyles(use, compiled.url.path, at, context) };
 }
 
 function returnsOf({ field }: FieldContext): HttpResolver["returns"] {
@@ -183,10 +189,11 @@ function compile(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpResolv
   }
   if (whole === undefined) return undefined;
 
+  const response = args.response ?? "JSON";
   const replyPath = args.batchKey ?? args.groupBy ?? [];
   const at = use.spanOf(args.batchKey ? "batchKey" : "groupBy");
-  if (replyPath.length > 0 && (context.root === "subscription" || args.response === "TEXT")) {
-    const message = `"${context.coordinate}" has a batchKey, but ${args.response === "TEXT" ? "a text reply" : "a stream"} has no keys.`;
+  if (replyPath.length > 0 && (context.root === "subscription" || response !== "JSON")) {
+    const message = `"${context.coordinate}" has a batchKey, but ${response === "JSON" ? "a stream" : "a reply that is not JSON"} has no keys.`;
     context.error({ code: "invalid-batch", message, at, hint: "Remove batchKey." });
     return undefined;
   }
@@ -202,7 +209,7 @@ function compile(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpResolv
     coordinate: context.coordinate,
     ...split,
     dedupe,
-    response: args.response ?? "JSON",
+    response,
     returns: returnsOf(context),
     select,
     onRequest: args.onRequest ?? context.upstream.onRequest,

@@ -4,7 +4,7 @@ import type { Template } from "../template/template.js";
 import { MarkedText, parseJsonText, partsOf } from "./json-text.js";
 import { splitPairs } from "./url.js";
 
-export type Encoding = "ApplicationJson" | "ApplicationXWwwFormUrlencoded" | "Text";
+export type Encoding = "ApplicationJson" | "ApplicationXWwwFormUrlencoded" | "MultipartFormData" | "Text";
 
 /** A body written as JSON text or as `a=1&b=2` becomes the structure that it spells. */
 export function compileBody(written: unknown, encoding: Encoding, at: SourceSpan, context: FieldContext): Template {

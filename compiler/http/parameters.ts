@@ -4,7 +4,7 @@ import type { SourceSpan } from "../diagnostic.js";
 import type { FieldContext } from "../directives/directive.js";
 import { suggest } from "../suggest.js";
 import type { Reference, Template } from "../template/template.js";
-import type { UrlParameter, UrlTemplate } from "./url.js";
+import type { Parts } from "./json-text.js";
 
 // https://spec.openapis.org/oas/v3.1.0#style-values
 const PATH_STYLES = ["SIMPLE", "LABEL", "MATRIX"] as const;
@@ -49,10 +49,9 @@ function styleAmong<Style extends string>(
 
 export function compileQuery(
   use: DirectiveUse<Readonly<{ query?: readonly QueryArg[] }>>,
-  inUrl: readonly UrlParameter[],
   context: FieldContext,
 ): QueryParameter[] {
-  const listed = (use.args.query ?? []).map((entry, index) => {
+  return (use.args.query ?? []).map((entry, index) => {
     const style = styleAmong(QUERY_STYLES, entry, use.spanOf("query", index, "style"), context);
     const at = use.spanOf("query", index, "value");
     const value = context.template(entry.value, at);
@@ -66,16 +65,15 @@ export function compileQuery(
     const explode = entry.explode ?? (style === undefined || style === "FORM");
     return { key: entry.key, value, style, explode, skipEmpty: entry.skipEmpty ?? false };
   });
-  return [...inUrl.map((pair) => ({ ...pair, style: undefined, explode: true, skipEmpty: false })), ...listed];
 }
 
 export function compilePathStyles(
   use: DirectiveUse<Readonly<{ pathStyles?: readonly StyleArg[] }>>,
-  url: UrlTemplate,
+  parts: Parts,
   urlAt: SourceSpan,
   context: FieldContext,
 ): PathParameter[] {
-  const references = url.path.filter((part) => typeof part !== "string");
+  const references = parts.filter((part) => typeof part !== "string");
   const isArgument = ({ root, path }: Reference, property: string): boolean =>
     root === "args" && path.length === 1 && path[0] === property;
   const inPath = context.field.args.filter(({ property }) => references.some((each) => isArgument(each, property)));

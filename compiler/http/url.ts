@@ -2,6 +2,7 @@ import type { SourceSpan } from "../diagnostic.js";
 import type { ConfigContext, FieldContext } from "../directives/directive.js";
 import type { Reference, Template } from "../template/template.js";
 import { MarkedText, type Parts, partsOf } from "./json-text.js";
+import type { QueryParameter } from "./parameters.js";
 
 /** A URL as the config spells it, cut at its `?`. */
 export type UrlTemplate = Readonly<{
@@ -10,6 +11,8 @@ export type UrlTemplate = Readonly<{
   base?: Template;
   /** The parameters that hold no reference, as written. */
   search: string;
+  /** Whether ws and wss will do as schemes. */
+  webSocket: boolean;
 }>;
 
 /** A URL once the operator's values are known. Only the path still has references. */
@@ -22,13 +25,13 @@ export type Location = Readonly<{
   search: string;
 }>;
 
-export type UrlParameter = Readonly<{ key: string; value: Template }>;
+type Pair = Readonly<{ key: string; value: Template; written: string }>;
 
 const HAS_SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
 
 const isOperator = ({ root }: Reference): boolean => root === "env" || root === "vars";
 
-export function decodeLeniently(text: string): string {
+function decodeLeniently(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
@@ -36,12 +39,13 @@ export function decodeLeniently(text: string): string {
   }
 }
 
-function parseHttpUrl(text: string): URL | undefined {
-  return /^https?:\/\/[^/]/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+function parseHttpUrl(text: string, webSocket = false): URL | undefined {
+  const scheme = webSocket ? /^(http|ws)s?:\/\/[^/]/i : /^https?:\/\/[^/]/i;
+  return scheme.test(text) && URL.canParse(text) ? new URL(text) : undefined;
 }
 
 /** Splits `a=1&b={{…}}`, with the text of keys and values decoded. */
-export function splitPairs(text: string, marked: MarkedText): (UrlParameter & Readonly<{ written: string }>)[] {
+export function splitPairs(text: string, marked: MarkedText): Pair[] {
   const decode = (piece: string): string => decodeLeniently(piece.replaceAll("+", " "));
   return text
     .split("&")
@@ -65,7 +69,7 @@ export function locate(url: UrlTemplate, operatorText: (template: Template) => s
     baseSearch = search;
   }
   if (marked.hasMarks(/^[^/]*\/*[^/]*/.exec(text)?.[0] ?? "")) return "takes its host or port from a request's values";
-  const parsed = parseHttpUrl(text);
+  const parsed = parseHttpUrl(text, url.webSocket);
   if (parsed === undefined) return "is not a valid http or https URL";
   if (marked.hasMarks(parsed.search + parsed.hash)) return 'continues after a "?" or "#" that a variable supplies';
   const { username, password } = parsed;
@@ -92,9 +96,9 @@ export function checkOperatorUrl(template: Template, subject: string, at: Source
 
 /** Gives the URL and those of its parameters that hold references. Undefined after reporting an error. */
 export function compileUrl(
-  written: Readonly<{ url: string; baseUrl: string | undefined; at: SourceSpan }>,
+  written: Readonly<{ url: string; baseUrl: string | undefined; at: SourceSpan; webSocket?: boolean }>,
   context: FieldContext,
-): Readonly<{ url: UrlTemplate; parameters: readonly UrlParameter[] }> | undefined {
+): Readonly<{ url: UrlTemplate; parameters: readonly QueryParameter[] }> | undefined {
   const { at } = written;
   const refuse = (problem: string, hint: string): undefined => {
     context.error({ code: "invalid-url", message: `The URL of "${context.coordinate}" ${problem}.`, at, hint });
@@ -110,6 +114,7 @@ export function compileUrl(
     path: marked.partsOf(path),
     base: written.baseUrl ? context.config.template(written.baseUrl, at, ["env", "vars"]) : context.upstream.baseUrl,
     search: pairs.flatMap(({ written }) => (marked.hasMarks(written) ? [] : [written])).join("&"),
+    webSocket: written.webSocket ?? false,
   };
   let allSet = true;
   const located = locate(url, (template) => {
@@ -122,6 +127,8 @@ export function compileUrl(
       located,
       'Start it with "https://host/", or set @upstream(baseURL:). Only .env and .vars may name a host.',
     );
-  const parameters = pairs.flatMap(({ key, value, written }) => (marked.hasMarks(written) ? [{ key, value }] : []));
+  const parameters = pairs.flatMap(({ key, value, written }) =>
+    marked.hasMarks(written) ? [{ key, value, style: undefined, explode: true, skipEmpty: false }] : [],
+  );
   return { url, parameters };
 }

@@ -1,4 +1,86 @@
 import type { GraphQLResolver } from "../../../compiler/directives/graphql.js";
-import type { OpenSource } from "../source.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Load, Loader, Site } from "../../engine/port.js";
+import { openClient } from "../http/client.js";
+import { bindEndpoint, type Endpoint } from "../http/endpoint.js";
+import { outgoingKey } from "../http/message.js";
+import type { BuildOutgoing } from "../http/outgoing.js";
+import { Gatherer } from "../shared/gatherer.js";
+import { InFlight } from "../shared/in-flight.js";
+import type { OpenSource, SourceContext } from "../source.js";
+import { type Calls, loadBatched, loadDistinct, loadEach, type Post, type Results, readReply } from "./calls.js";
+import { bindOperation } from "./operation.js";
+import { readResult, restoreKeys } from "./result.js";
+import { UpstreamSelection } from "./selection.js";
+import { subscription } from "./stream.js";
 
-export const openSource: OpenSource<GraphQLResolver> = () => Promise.reject(new Error("@graphQL is not built yet."));
+const HEADERS = { accept: "application/graphql-response+json, application/json", "content-type": "application/json" };
+
+/** What the resolvers of one generation share. */
+type Services = Readonly<{ context: SourceContext; post: Post; postShared: Post; gatherer: Gatherer<null, Results> }>;
+
+function chooseLoad(resolver: GraphQLResolver, calls: Calls, reads: boolean, { context, gatherer }: Services): Load {
+  const { declared, maxSize } = context.blueprint.upstream.batch;
+  if (reads && resolver.batch) return loadBatched(calls, gatherer, maxSize);
+  return reads && declared ? loadDistinct(calls) : loadEach(calls);
+}
+
+function createLoader(resolver: GraphQLResolver, site: Site, endpoint: Endpoint, services: Services): Loader {
+  const { context } = services;
+  const { schema, server } = context.blueprint;
+  const returned = { typeName: resolver.typeName, discriminator: site.field.discriminator };
+  const { root, renames, keyOf } = new UpstreamSelection(schema.types, returned, site.selection, server.limits.fields);
+  const buildOperation = bindOperation(resolver, root, context);
+  const reads = resolver.operation === "query" && !site.mutates;
+
+  const build: BuildOutgoing = (parent, args, request) => {
+    const path = endpoint.path(parent, args, request);
+    if (path === undefined) return undefined;
+    const headers = endpoint.headers(parent, args, request);
+    const body = buildOperation(parent, args, request);
+    return { method: "POST", origin: endpoint.origin, path, headers, body, repeatable: reads };
+  };
+  const read = (result: unknown): unknown => {
+    if (result instanceof Error) return result;
+    const value = readResult(result, resolver.name, context.log);
+    return renames && root ? restoreKeys(value, root) : value;
+  };
+  const post = reads && resolver.dedupe ? services.postShared : services.post;
+  const callKey: Loader["callKey"] = (parent, args, request) => {
+    const outgoing = build(parent, args, request);
+    return `graphql ${outgoing ? outgoingKey(outgoing) : ""}`;
+  };
+  const stream: Loader["stream"] = (args, request) => {
+    const outgoing = build({}, args, request);
+    if (outgoing === undefined)
+      throw new FieldError("BAD_USER_INPUT", "A subscription has no parent value for its URL.");
+    return subscription(resolver, outgoing, read, context);
+  };
+  return {
+    load: chooseLoad(resolver, { build, post, read }, reads, services),
+    keyOf,
+    callKey: reads ? callKey : undefined,
+    stream: resolver.operation === "subscription" ? stream : undefined,
+  };
+}
+
+export const openSource: OpenSource<GraphQLResolver> = async (resolvers, context) => {
+  const bind = ({ coordinate, address }: GraphQLResolver): Endpoint =>
+    bindEndpoint(coordinate, address, HEADERS, context);
+  const endpoints = new Map(resolvers.map((resolver) => [resolver, bind(resolver)]));
+  const origins = [...endpoints].flatMap(([{ operation }, { origin }]) => (operation === "subscription" ? [] : origin));
+  const send = openClient("graphql", origins, context);
+  const inFlight = new InFlight<unknown>();
+  const post: Post = (outgoing, request) =>
+    send(outgoing, request).then((reply) => {
+      request.onUpstreamHeaders?.(reply.headers);
+      return readReply(reply, outgoing);
+    });
+  const services: Services = {
+    context,
+    post,
+    postShared: (outgoing, request) => inFlight.run(outgoingKey(outgoing), request, (shared) => post(outgoing, shared)),
+    gatherer: new Gatherer(context.blueprint.upstream.batch.delayMs),
+  };
+  return (resolver, site) => createLoader(resolver, site, endpoints.get(resolver) ?? bind(resolver), services);
+};

@@ -5,8 +5,11 @@ import { operatorText } from "../templates.js";
 
 export type ConnectionSettings = Readonly<{ proxy: string | undefined; pool: Pool.Options; connect: object }>;
 
-export function connectionSettings({ blueprint: { upstream }, operator }: SourceContext): ConnectionSettings {
-  const protocol = upstream.http2Only ? { allowH2: true, useH2c: true } : {};
+export function connectionSettings(
+  { blueprint: { upstream }, operator }: SourceContext,
+  { http2 } = { http2: upstream.http2Only },
+): ConnectionSettings {
+  const protocol = http2 ? { allowH2: true, useH2c: true } : {};
   return {
     proxy: upstream.proxy && operatorText(upstream.proxy, operator),
     pool: {

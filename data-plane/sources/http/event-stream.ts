@@ -1,6 +1,7 @@
 import { finished } from "node:stream/promises";
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import type { Dispatcher } from "undici";
+import { parseJson } from "../../../compiler/values/json.js";
 import { asError, FieldError } from "../../engine/field-error.js";
 import type { SourceContext } from "../source.js";
 import { connectionSettings, openDispatcher } from "./connections.js";
@@ -8,7 +9,17 @@ import { connectionError } from "./exchange.js";
 import { type Outgoing, Reply, statusError, upstreamError } from "./message.js";
 import { isRedirect, MAX_REDIRECTS, redirected } from "./redirect.js";
 
-export type EventListener = Readonly<{ event(message: EventSourceMessage): void; end(error?: Error): void }>;
+type End = (error?: Error) => void;
+type EventListener = Readonly<{ event(message: EventSourceMessage, end: End): void; end: End }>;
+
+/** An event that is not JSON gives an error in its place. */
+export function parseEvent(data: string, outgoing: Outgoing): unknown {
+  try {
+    return parseJson(data);
+  } catch {
+    return upstreamError("UPSTREAM_ERROR", "An event of the upstream is not valid JSON.", outgoing);
+  }
+}
 
 /** Events must not wait in a compressor. */
 export const asEventRequest = (outgoing: Outgoing): Outgoing => ({
@@ -20,12 +31,12 @@ async function connect(dispatcher: Dispatcher, first: Outgoing, timeoutMs: numbe
   let outgoing = first;
   for (let redirects = 0; ; redirects++) {
     const { origin, method, path, headers, body } = outgoing;
-    const signal = new AbortController();
+    const opening = new AbortController();
     const timeout = () =>
-      signal.abort(upstreamError("UPSTREAM_TIMEOUT", "The upstream did not open its stream in time.", first));
+      opening.abort(upstreamError("UPSTREAM_TIMEOUT", "The upstream did not open its stream in time.", first));
     const deadline = setTimeout(timeout, timeoutMs);
     const response = await dispatcher
-      .request({ origin, method, path, headers, body, signal: signal.signal })
+      .request({ origin, method, path, headers, body, signal: opening.signal })
       .finally(() => clearTimeout(deadline));
     const follows = isRedirect(response.statusCode) && redirects < MAX_REDIRECTS;
     const next = follows && redirected(outgoing, response.statusCode, response.headers.location?.toString());
@@ -76,7 +87,7 @@ export async function openEventStream(
     const parser = createParser({
       onEvent: (message) => {
         pending = 0;
-        if (!stopped) listener.event(message);
+        if (!stopped) listener.event(message, end);
       },
       // Keep-alive comments are not kept, so they do not add up to an event.
       onComment: (comment) => {

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { HttpCall, HttpResolver } from "../../../compiler/directives/http.js";
 import type { Encoding } from "../../../compiler/http/body.js";
 import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
@@ -14,14 +15,32 @@ import { encode, formPairs } from "./styles.js";
 /** Undefined when the parent has no value for the path. */
 export type BuildOutgoing = (parent: unknown, args: Args, request: RequestContext) => Outgoing | undefined;
 
+/** One for the process, so that equal calls have equal keys. */
+const BOUNDARY = randomUUID();
+
 const CONTENT_TYPES: Readonly<Record<Encoding, string>> = {
   ApplicationJson: "application/json",
   ApplicationXWwwFormUrlencoded: "application/x-www-form-urlencoded",
+  MultipartFormData: `multipart/form-data; boundary=${BOUNDARY}`,
   Text: "text/plain; charset=utf-8",
 };
 
-function formBody(value: unknown, styles: HttpCall["bodyStyles"]): string {
-  if (!isRecord(value)) throw new FieldError("BAD_USER_INPUT", "A form's body must be an object.");
+function multipartBody(value: Record<string, unknown>): string {
+  const parts = Object.entries(value).flatMap(([name, inner]) =>
+    [inner].flat().flatMap((item) => {
+      if (isAbsent(item)) return [];
+      const text = asText(item);
+      if (text.includes(BOUNDARY))
+        throw new FieldError("BAD_USER_INPUT", `The value of "${name}" holds the form's boundary.`);
+      const type = isRecord(item) || Array.isArray(item) ? "Content-Type: application/json\r\n" : "";
+      const disposition = `Content-Disposition: form-data; name="${name.replace(/["\\\r\n]/g, encode)}"`;
+      return `--${BOUNDARY}\r\n${disposition}\r\n${type}\r\n${text}\r\n`;
+    }),
+  );
+  return `${parts.join("")}--${BOUNDARY}--\r\n`;
+}
+
+function formBody(value: Record<string, unknown>, styles: HttpCall["bodyStyles"]): string {
   return Object.entries(value)
     .flatMap(([name, inner]) => {
       const styled = styles.find(({ key }) => key === name);
@@ -33,7 +52,9 @@ function formBody(value: unknown, styles: HttpCall["bodyStyles"]): string {
 function bodyText(value: unknown, { encoding, bodyStyles }: HttpCall): string | undefined {
   if (encoding === "ApplicationJson") return value === undefined ? undefined : stringifyJson(value);
   if (isAbsent(value)) return undefined;
-  return encoding === "Text" ? asText(value) : formBody(value, bodyStyles);
+  if (encoding === "Text") return asText(value);
+  if (!isRecord(value)) throw new FieldError("BAD_USER_INPUT", "A form's body must be an object.");
+  return encoding === "MultipartFormData" ? multipartBody(value) : formBody(value, bodyStyles);
 }
 
 export type Sender = Readonly<{ origin: string; builder(repeatable: boolean): BuildOutgoing }>;

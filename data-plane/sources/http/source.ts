@@ -30,6 +30,12 @@ function readText(reply: Reply, outgoing: Outgoing): string | undefined {
   return reply.body.length === 0 ? undefined : reply.text();
 }
 
+function readNothing(reply: Reply, outgoing: Outgoing): undefined {
+  if (!reply.ok) throw statusError(reply, outgoing);
+}
+
+const READERS = { JSON: readJson, TEXT: readText, NONE: readNothing };
+
 /** Gives a reply's value, or undefined for an empty one. */
 function bindFetch(
   { response }: HttpResolver,
@@ -38,7 +44,7 @@ function bindFetch(
   services: Services,
 ): Fetch {
   const { send, inFlight } = services;
-  const read = response === "TEXT" ? readText : readJson;
+  const read = READERS[response];
   const direct: Fetch = (outgoing, request) =>
     send(outgoing, request).then((reply) => {
       request.onUpstreamHeaders?.(reply.headers);

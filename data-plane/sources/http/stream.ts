@@ -1,24 +1,16 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
-import { parseJson, stringifyJson } from "../../../compiler/values/json.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
 import { asError, FieldError } from "../../engine/field-error.js";
 import type { Args, Stream } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { SourceContext } from "../source.js";
 import type { Evaluate } from "../templates.js";
-import { asEventRequest, openEventStream } from "./event-stream.js";
+import { asEventRequest, openEventStream, parseEvent } from "./event-stream.js";
 import { applyOnRequest, type Hook } from "./hooks.js";
-import { type Outgoing, outgoingKey, Reply, statusError, upstreamError } from "./message.js";
+import { outgoingKey, Reply, statusError } from "./message.js";
 import type { BuildOutgoing } from "./outgoing.js";
 
 type StreamParts = Readonly<{ build: BuildOutgoing; onRequest: Hook | undefined; finish: Evaluate | undefined }>;
-
-function readEvent(data: string, outgoing: Outgoing): unknown {
-  try {
-    return parseJson(data);
-  } catch {
-    throw upstreamError("UPSTREAM_ERROR", "An event of the upstream is not valid JSON.", outgoing);
-  }
-}
 
 export function planStream(
   { response, select, onResponseBody }: HttpResolver,
@@ -39,8 +31,8 @@ export function planStream(
       open: (sink) => {
         const read = (data: string): unknown => {
           try {
-            const value = response === "TEXT" ? data : readEvent(data, outgoing);
-            return finish ? finish(value, args, request) : value;
+            const value = response === "TEXT" ? data : parseEvent(data, outgoing);
+            return finish && !(value instanceof Error) ? finish(value, args, request) : value;
           } catch (thrown) {
             return asError(thrown);
           }

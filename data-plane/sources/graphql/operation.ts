@@ -1,0 +1,112 @@
+import { type SchemaTypes, typeNameOf } from "../../../compiler/blueprint/types.js";
+import type { GraphQLResolver } from "../../../compiler/directives/graphql.js";
+import type { ArgumentTemplate, NamedArgument } from "../../../compiler/http/graphql-arguments.js";
+import { stringifyJson } from "../../../compiler/values/json.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import type { SourceContext } from "../source.js";
+import { bindTemplate } from "../templates.js";
+import { printFields, printValue, type Variables, valuesFromNodes } from "./literals.js";
+import { COMMON, type Scope, type Wanted } from "./selection.js";
+
+/** Gives the JSON text of one GraphQL request. */
+export type BuildOperation = (parent: unknown, args: Args, request: RequestContext) => string;
+
+type Print<Text> = (parent: unknown, args: Args, request: RequestContext, variables: Variables) => Text;
+
+/** Text, or a field's arguments that depend on the client's variables. */
+type Piece = string | ((given: Args, variables: Variables) => string);
+
+const parenthesized = (args: string): string => (args === "" ? "" : `(${args})`);
+
+/** Leaves out the arguments whose values are missing. */
+function bindNamed(named: readonly NamedArgument[], context: SourceContext): Print<string> {
+  const fields = named.map(([name, value]) => [name, bindArgument(value, context)] as const);
+  return (parent, args, request, variables) => {
+    let text = "";
+    for (const [name, print] of fields) {
+      const value = print(parent, args, request, variables);
+      if (value !== undefined) text += `${text === "" ? "" : ", "}${name}: ${value}`;
+    }
+    return text;
+  };
+}
+
+function bindArgument(argument: ArgumentTemplate, context: SourceContext): Print<string | undefined> {
+  switch (argument.kind) {
+    case "literal":
+      return () => argument.text;
+    case "list": {
+      const items = argument.items.map((item) => bindArgument(item, context));
+      return (...scope) => `[${items.map((item) => item(...scope) ?? "null").join(", ")}]`;
+    }
+    case "object": {
+      const fields = bindNamed(argument.fields, context);
+      return (...scope) => `{${fields(...scope)}}`;
+    }
+    case "hole": {
+      const read = bindTemplate(argument.value, context.operator);
+      const declared = argument.type && typeNameOf(argument.type);
+      // A parent's ID goes back in the form that it came in.
+      const ofParent = argument.value.kind === "reference" && argument.value.root === "value";
+      const typeName = ofParent && declared === "ID" ? undefined : declared;
+      const { types } = context.blueprint.schema;
+      return (parent, args, request, variables) => {
+        const value = read(parent, args, request);
+        return value === undefined ? undefined : printValue(value, typeName, { types, variables, keyedBy: "property" });
+      };
+    }
+  }
+}
+
+function selectionPieces(root: Scope | undefined, types: SchemaTypes["types"]): Piece[] {
+  const pieces: Piece[] = [];
+  const write = (piece: Piece): void => {
+    const last = pieces.at(-1);
+    if (typeof piece === "string" && typeof last === "string") pieces[pieces.length - 1] = last + piece;
+    else pieces.push(piece);
+  };
+  const writeField = ({ property, alias, field, args, below }: Wanted): void => {
+    write(alias === property ? ` ${property}` : ` ${alias}: ${property}`);
+    if (field?.args.length) {
+      const print: Piece = (given, variables) => {
+        const values = valuesFromNodes(args, field.args, given, types);
+        return parenthesized(printFields(values, field.args, { types, variables, keyedBy: "name" }));
+      };
+      write(args.length === 0 && field.args.every(({ defaultValue }) => defaultValue === undefined) ? "" : print);
+    }
+    if (below) writeScope(below);
+  };
+  const writeScope = ({ abstract, branches }: Scope): void => {
+    // A selection set may not be empty.
+    write(abstract || branches.size === 0 ? " { __typename" : " {");
+    for (const [objectType, fields] of branches) {
+      if (objectType !== COMMON) write(` ... on ${objectType} {`);
+      for (const wanted of fields.values()) writeField(wanted);
+      if (objectType !== COMMON) write(" }");
+    }
+    write(" }");
+  };
+  if (root) writeScope(root);
+  return pieces;
+}
+
+export function bindOperation(
+  resolver: GraphQLResolver,
+  root: Scope | undefined,
+  context: SourceContext,
+): BuildOperation {
+  const printArguments = bindNamed(resolver.args, context);
+  const pieces = selectionPieces(root, context.blueprint.schema.types);
+  return (parent, args, request) => {
+    const variables: Variables = [];
+    let field = resolver.name + parenthesized(printArguments(parent, args, request, variables));
+    for (const piece of pieces) field += typeof piece === "string" ? piece : piece(request.variables, variables);
+    if (variables.length === 0) return `{"query":${JSON.stringify(`${resolver.operation} { ${field} }`)}}`;
+    const declared = variables.map(([typeName], index) => `$v${index}: ${typeName}!`).join(", ");
+    return stringifyJson({
+      query: `${resolver.operation} (${declared}) { ${field} }`,
+      variables: Object.fromEntries(variables.map(([, value], index) => [`v${index}`, value])),
+    });
+  };
+}

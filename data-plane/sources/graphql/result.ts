@@ -1,0 +1,94 @@
+import type { Log } from "../../../compiler/log.js";
+import { isRecord } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import { isAbsent } from "../shared/headers.js";
+import { COMMON, type Scope } from "./selection.js";
+
+type Path = readonly (string | number)[];
+
+/** Where servers put their stack traces and SQL. */
+const PRIVATE_EXTENSIONS = /^(code|stack|stack_?trace|exception|internal|debug.*|trace|originalError)$/i;
+const CLIENT_MISTAKES = new Set(["BAD_USER_INPUT", "UNAUTHENTICATED", "FORBIDDEN"]);
+
+export function toFieldError(error: unknown): FieldError {
+  const { message, extensions } = isRecord(error) ? error : { message: error, extensions: undefined };
+  const all = isRecord(extensions) ? extensions : {};
+  const code = typeof all.code === "string" ? all.code : "UPSTREAM_ERROR";
+  return new FieldError(code, typeof message === "string" ? message : "The upstream reported an error.", {
+    extensions: Object.fromEntries(Object.entries(all).filter(([name]) => !PRIVATE_EXTENSIONS.test(name))),
+    status: CLIENT_MISTAKES.has(code) ? undefined : 502,
+  });
+}
+
+const isHolder = (value: unknown): value is Record<string | number, unknown> => isRecord(value) || Array.isArray(value);
+
+function firstNull(value: unknown): Path | undefined {
+  if (isAbsent(value)) return [];
+  for (const [key, inner] of isHolder(value) ? Object.entries(value) : []) {
+    const below = firstNull(inner);
+    if (below) return [key, ...below];
+  }
+  return undefined;
+}
+
+/** Puts errors in the places of a value that other requests may share, so it copies what it changes. */
+class Placement {
+  value: unknown;
+  readonly #copies = new Set<unknown>();
+
+  constructor(value: unknown) {
+    this.value = value;
+  }
+
+  /** At the end of `path`, or at the null that the error has bubbled up to. False if the path leads nowhere. */
+  place(error: FieldError, path: Path): boolean {
+    let holder = this as unknown as Record<string | number, unknown>;
+    let key: string | number = "value";
+    for (const next of path) {
+      const inner: unknown = holder[key];
+      if (!isHolder(inner)) break;
+      if (!Object.hasOwn(inner, next) || (Array.isArray(inner) && next === "length")) return false;
+      const copy = this.#copies.has(inner) ? inner : Array.isArray(inner) ? [...inner] : { ...inner };
+      this.#copies.add(copy);
+      holder[key] = copy;
+      holder = copy as typeof holder;
+      key = next;
+    }
+    const earlier = holder[key];
+    // A place holds one error, so a further one adds its message.
+    if (!(earlier instanceof FieldError)) holder[key] = error;
+    else if (!earlier.message.includes(error.message)) earlier.message += `\n${error.message}`;
+    return true;
+  }
+}
+
+/** The value of the root field `name` in a GraphQL response, with each error in the place that it concerns. */
+export function readResult(result: unknown, name: string, log: Log): unknown {
+  if (!isRecord(result) || !("data" in result || "errors" in result))
+    return new FieldError("UPSTREAM_ERROR", "The upstream's reply is not a GraphQL response.");
+  const value = isRecord(result.data) && Object.hasOwn(result.data, name) ? result.data[name] : null;
+  if (isAbsent(result.errors)) return value;
+  const placement = new Placement(value);
+  const homeless = [result.errors].flat().filter((error) => {
+    const path =
+      isRecord(error) && Array.isArray(error.path) && error.path[0] === name ? error.path.slice(1) : undefined;
+    return !(path && placement.place(toFieldError(error), path));
+  });
+  for (const error of homeless.map(toFieldError)) {
+    const path = firstNull(placement.value) ?? firstNull(value);
+    if (path) placement.place(error, path);
+    else log.warn({ field: name, reason: error.message }, "A GraphQL upstream reported an error beside complete data.");
+  }
+  return placement.value;
+}
+
+/** Moves each value that came back under an alias of ours to where it is read. */
+export function restoreKeys(value: unknown, scope: Scope): unknown {
+  if (Array.isArray(value)) return value.map((item) => restoreKeys(item, scope));
+  if (!isRecord(value)) return value;
+  const restored = { ...value };
+  for (const branch of [COMMON, ...(scope.abstract ? [String(value.__typename)] : [])])
+    for (const { key, alias, below } of scope.branches.get(branch)?.values() ?? [])
+      restored[key] = below ? restoreKeys(value[alias], below) : value[alias];
+  return restored;
+}

@@ -1,0 +1,38 @@
+import type { GraphQLResolver } from "../../../compiler/directives/graphql.js";
+import type { Stream } from "../../engine/port.js";
+import { asEventRequest, openEventStream, parseEvent } from "../http/event-stream.js";
+import { type Outgoing, outgoingKey } from "../http/message.js";
+import type { SourceContext } from "../source.js";
+import { type ResultListener, subscribeOverWebSocket } from "./web-socket.js";
+
+/** The distinct connections mode of https://github.com/enisdenjo/graphql-sse/blob/master/PROTOCOL.md */
+function subscribeOverSse(outgoing: Outgoing, listener: ResultListener, context: SourceContext): Promise<() => void> {
+  return openEventStream(
+    "graphql",
+    asEventRequest(outgoing),
+    {
+      event: ({ event, data }, end) => {
+        if (event === "complete") end();
+        else if (data !== "" && (event === undefined || event === "next" || event === "message"))
+          listener.result(parseEvent(data, outgoing));
+      },
+      end: listener.end,
+    },
+    context,
+  );
+}
+
+export function subscription(
+  { hasStreamUrl }: GraphQLResolver,
+  outgoing: Outgoing,
+  read: (result: unknown) => unknown,
+  context: SourceContext,
+): Stream {
+  const overSse = hasStreamUrl && outgoing.origin.startsWith("http");
+  const subscribe = overSse ? subscribeOverSse : subscribeOverWebSocket;
+  return {
+    key: `graphql ${overSse ? "sse" : "ws"} ${outgoingKey(outgoing)}`,
+    open: (sink) =>
+      subscribe(outgoing, { result: (result) => sink.next(read(result)), end: (error) => sink.end(error) }, context),
+  };
+}

@@ -1,0 +1,91 @@
+import { WebSocket } from "undici";
+import { isRecord, parseJson, stringifyJson } from "../../../compiler/values/json.js";
+import { connectionSettings, openDispatcher } from "../http/connections.js";
+import { type Outgoing, upstreamError } from "../http/message.js";
+import type { SourceContext } from "../source.js";
+import { toFieldError } from "./result.js";
+
+// https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md
+// Spoken here because the library's client reads messages with JSON.parse, which rounds long numbers.
+
+export type ResultListener = Readonly<{ result(result: unknown): void; end(error?: Error): void }>;
+
+const NORMAL_CLOSURE = 1000;
+const OF_A_POST = new Set(["accept", "accept-encoding", "content-type"]);
+
+function parseMessage(data: unknown): Record<string, unknown> {
+  try {
+    const message = parseJson(String(data));
+    return isRecord(message) ? message : {};
+  } catch {
+    return {};
+  }
+}
+
+/** Subscribes over a socket of its own. Resolves once the operation is sent, to the function that stops it. */
+export function subscribeOverWebSocket(
+  outgoing: Outgoing,
+  listener: ResultListener,
+  context: SourceContext,
+): Promise<() => void> {
+  const { timeoutMs, maxResponseBytes } = context.blueprint.upstream;
+  const settings = connectionSettings(context, { http2: false });
+  const connection = openDispatcher({
+    ...settings,
+    pool: { ...settings.pool, webSocket: { maxPayloadSize: maxResponseBytes } },
+  });
+  const headers = Object.fromEntries(Object.entries(outgoing.headers).filter(([name]) => !OF_A_POST.has(name)));
+  const counts = context.countsOf("graphql");
+  counts.calls++;
+  return new Promise((resolve, reject) => {
+    const socket = new WebSocket(outgoing.origin.replace(/^http/, "ws") + outgoing.path, {
+      protocols: ["graphql-transport-ws"],
+      headers,
+      dispatcher: connection.value,
+    });
+    let state: "opening" | "listening" | "stopped" = "opening";
+    const stop = (): void => {
+      if (state === "stopped") return;
+      state = "stopped";
+      clearTimeout(deadline);
+      socket.close(NORMAL_CLOSURE);
+      void connection.close();
+    };
+    const end = (error?: Error): void => {
+      const before = state;
+      stop();
+      if (before === "listening") listener.end(error);
+      else if (before === "opening") {
+        counts.failures++;
+        reject(
+          error ?? upstreamError("UPSTREAM_ERROR", "The upstream ended a subscription that had not begun.", outgoing),
+        );
+      }
+    };
+    const deadline = setTimeout(
+      () => end(upstreamError("UPSTREAM_TIMEOUT", "The upstream did not open its stream in time.", outgoing)),
+      timeoutMs,
+    );
+    // Servers look for credentials in the upgrade request, in this payload, or in its `headers`.
+    socket.onopen = () => socket.send(stringifyJson({ type: "connection_init", payload: { ...headers, headers } }));
+    socket.onclose = ({ code }) => {
+      const what = state === "opening" ? "did not accept the subscription" : "closed the subscription's connection";
+      end(upstreamError("UPSTREAM_UNAVAILABLE", `The upstream ${what} (code ${code}).`, outgoing));
+    };
+    socket.onmessage = ({ data }) => {
+      if (state === "stopped") return;
+      const { type, payload } = parseMessage(data);
+      if (type === "connection_ack" && state === "opening") {
+        socket.send(`{"id":"1","type":"subscribe","payload":${outgoing.body}}`);
+        state = "listening";
+        clearTimeout(deadline);
+        resolve(stop);
+      } else if (type === "next") listener.result(payload);
+      else if (type === "ping") socket.send('{"type":"pong"}');
+      else if (type === "error") end(toFieldError([payload].flat()[0]));
+      else if (type === "complete") end();
+      else if (type !== "pong")
+        end(upstreamError("UPSTREAM_ERROR", "The upstream does not speak graphql-ws.", outgoing));
+    };
+  });
+}
