@@ -1,0 +1,97 @@
+import type { Catalog } from "../catalog/catalog.js";
+import type { DirectiveUse, Link } from "../config/model.js";
+import type { ConfigContext, FieldContext } from "../directives/directive.js";
+import { messageOf } from "../failure.js";
+import { suggest } from "../suggest.js";
+import { LINK_DEFAULTS, readLinkSettings } from "./link-settings.js";
+import type { DatabaseLink } from "./model.js";
+
+/** With no catalog, names are taken on trust; such a config is only ever checked, never served. */
+export type Database = Readonly<{ link: DatabaseLink; catalog: Catalog | undefined }>;
+
+async function catalogOfFiles(links: readonly Link[], config: ConfigContext): Promise<Catalog> {
+  const { catalogFromSql } = await import("../catalog/ddl.js");
+  const paths = links.map(({ path, src }) => path ?? src);
+  return catalogFromSql(config.bundle, paths, config);
+}
+
+async function liveCatalog({ id, url }: DatabaseLink, { at }: Link, config: ConfigContext) {
+  const address = url && config.operatorText(url);
+  try {
+    return await config.discover(`postgres:${id ?? ""}`, async () => {
+      if (address === undefined) throw new Error("its URL names a variable that is not set");
+      const { readLiveCatalog } = await import("../catalog/live.js");
+      return readLiveCatalog(address, process.env);
+    });
+  } catch (error) {
+    const database = id === undefined ? "the database" : `database "${id}"`;
+    const reason = messageOf(error).replace(/\.$/, "");
+    const hint = 'Check the URL and that Postgres is running, or describe the tables with @link(type: Sql, src: "…").';
+    if (config.purpose === "check") {
+      const message = `The tables of ${database} are unverified: ${reason}.`;
+      config.warn({ code: "tables-unverified", message, at, hint });
+    } else {
+      const message = `Cannot read the tables of ${database}: ${reason}.`;
+      config.error({ code: "database-unreachable", message, at, hint });
+    }
+    return undefined;
+  }
+}
+
+/** Each Postgres link with the Sql links of its id, and then the Sql links that have no Postgres link. */
+export async function linkDatabases(config: ConfigContext): Promise<readonly Database[]> {
+  const servers = config.links.filter(({ type }) => type === "Postgres");
+  const files = config.links.filter(({ type }) => type === "Sql");
+  for (const [index, { id, at }] of servers.entries()) {
+    if (id === undefined ? servers.length === 1 : servers.findIndex((other) => other.id === id) === index) continue;
+    config.error({
+      code: "ambiguous-database",
+      message: id === undefined ? "One of several Postgres links has no id." : `Two Postgres links have the id "${id}".`,
+      at,
+      hint: 'Give each its own id, and choose between them with @postgres(db: "…").',
+    });
+  }
+
+  // A lone database needs no id, on either kind of link.
+  const ids = new Set([...servers, ...files].flatMap(({ id }) => id ?? []));
+  const [loneId] = servers.length <= 1 && ids.size === 1 ? ids : [];
+  const idOf = (link: Link) => link.id ?? loneId;
+
+  const connected = servers.map(async (server): Promise<Database> => {
+    const link = { ...readLinkSettings(server, config), id: idOf(server) };
+    const own = files.filter((file) => idOf(file) === link.id);
+    return { link, catalog: await (own.length > 0 ? catalogOfFiles(own, config) : liveCatalog(link, server, config)) };
+  });
+  const unpaired = files.filter((file) => !servers.some((server) => idOf(server) === idOf(file)));
+  const described = [...new Set(unpaired.map(idOf))].map(async (id): Promise<Database> => {
+    const own = unpaired.filter((file) => idOf(file) === id);
+    config.warn({
+      code: "database-not-linked",
+      message: "No Postgres link goes with this Sql link, so fields that use its tables will fail.",
+      at: (own[0] as Link).at,
+      hint: 'Add @link(type: Postgres, src: "postgres://…"), and give both links the same id.',
+    });
+    return { link: { id, url: undefined, session: [], ...LINK_DEFAULTS }, catalog: await catalogOfFiles(own, config) };
+  });
+  return Promise.all([...connected, ...described]);
+}
+
+/** The database that a directive's `db` names, or the only one. */
+export function chooseDatabase(
+  use: DirectiveUse<Readonly<{ db?: string }>>,
+  context: FieldContext,
+  databases: readonly Database[],
+): Database | undefined {
+  const db = use.args.db ?? undefined;
+  const chosen = db === undefined ? databases : databases.filter(({ link }) => link.id === db);
+  if (chosen.length === 1 || (db !== undefined && chosen.length > 0)) return chosen[0];
+  const ids = databases.flatMap(({ link }) => link.id ?? []);
+  const refuse = (code: string, problem: string, hint: string) =>
+    context.error({ code, message: `Field "${context.coordinate}" ${problem}.`, at: use.spanOf("db"), hint });
+  if (databases.length === 0)
+    refuse("unknown-database", `uses @${use.name} with no database`, 'Add @link(type: Postgres, src: "postgres://…").');
+  else if (db === undefined)
+    refuse("ambiguous-database", "does not say which database it uses", `Add db: with one of: ${ids.join(", ")}.`);
+  else refuse("unknown-database", `uses database "${db}", which no link has as its id`, suggest(db, ids));
+  return undefined;
+}
