@@ -1,4 +1,82 @@
-import type { ListenResolver } from "../../../compiler/directives/listen.js";
+import { camelCase } from "../../../compiler/catalog/names.js";
+import { isChannelName, type ListenResolver } from "../../../compiler/directives/listen.js";
+import { isRecord, parseJsonKeepingDigits } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { StreamSink } from "../../engine/port.js";
+import { valueRequired } from "../postgres/conditions.js";
+import { notLinked, openDatabase } from "../postgres/database.js";
+import { badInput } from "../postgres/errors.js";
+import { bindOperand } from "../postgres/operand.js";
 import type { OpenSource } from "../source.js";
+import { asText, operatorText } from "../templates.js";
+import { Listener } from "./listener.js";
 
-export const openSource: OpenSource<ListenResolver> = () => Promise.reject(new Error("@listen is not built yet."));
+/** A trigger's `row_to_json(NEW)` has the columns' names, which fields find as they do with @postgres. */
+function withFieldNames(value: unknown, renames: ListenResolver["renames"]): unknown {
+  if (Array.isArray(value)) return value.map((item) => withFieldNames(item, renames));
+  if (!isRecord(value)) return value;
+  const entries = Object.entries(value);
+  return Object.fromEntries([
+    ...entries.map(([key, item]) => [camelCase(key), item]),
+    ...entries,
+    ...renames.flatMap(([property, column]) => (Object.hasOwn(value, column) ? [[property, value[column]]] : [])),
+  ]);
+}
+
+function readPayload(text: string, { payload, renames }: Pick<ListenResolver, "payload" | "renames">): unknown {
+  if (payload === "text") return text;
+  try {
+    const value = parseJsonKeepingDigits(text);
+    return payload === "json" ? withFieldNames(value, renames) : value;
+  } catch {
+    return payload === "either" ? text : new FieldError("UPSTREAM_ERROR", "The notification's payload is not JSON.");
+  }
+}
+
+const missedEvents = (): FieldError =>
+  new FieldError("EVENTS_MISSED", "The connection to the database was lost for a while. Events may be missing.");
+
+export const openSource: OpenSource<ListenResolver> = async (resolvers, context) => {
+  const { operator, resources, log } = context;
+  for (const link of new Set(resolvers.map(({ database }) => database))) await openDatabase(link, context);
+
+  return ({ database, channel, payload, renames }) => {
+    const url = database.url && operatorText(database.url, operator);
+    const { evaluate } = bindOperand(channel, operator);
+
+    async function open(address: string, name: string, sink: StreamSink): Promise<() => void> {
+      const lease = resources.lease(JSON.stringify(["listen", address]), () => {
+        const value = new Listener(address, log);
+        return { value, close: () => value.close() };
+      });
+      const release = () => void lease.release().catch((error: Error) => log.warn(error.message));
+      try {
+        const stop = await lease.value.listen(name, {
+          hear: (text) => sink.next(readPayload(text, { payload, renames })),
+          missed: () => sink.next(missedEvents()),
+        });
+        return () => {
+          stop();
+          release();
+        };
+      } catch (error) {
+        release();
+        throw error;
+      }
+    }
+
+    return {
+      load: () => {
+        throw badInput("This field can only be subscribed to.");
+      },
+      stream(args, request) {
+        if (url === undefined) throw notLinked();
+        const given = evaluate(undefined, args, request);
+        if (given === undefined || given === null) throw valueRequired("channel", given);
+        const name = asText(given);
+        if (!isChannelName(name)) throw badInput("A channel's name must have 1 to 63 bytes.");
+        return { key: JSON.stringify(["listen", url, name, payload, renames]), open: (sink) => open(url, name, sink) };
+      },
+    };
+  };
+};

@@ -1,4 +1,36 @@
-import type { PostgresResolver } from "../../../compiler/directives/postgres.js";
+import type { Table } from "../../../compiler/catalog/catalog.js";
+import { type DatabaseLink, isWrite, type PostgresResolver } from "../../../compiler/postgres/model.js";
 import type { OpenSource } from "../source.js";
+import { type Database, openDatabase } from "./database.js";
+import { Gatherer } from "./gather.js";
+import { project } from "./projection.js";
+import { planRead, type Sharing } from "./read.js";
+import { Readable } from "./readable.js";
+import { planWrite } from "./write.js";
 
-export const openSource: OpenSource<PostgresResolver> = () => Promise.reject(new Error("@postgres is not built yet."));
+type Opened = Sharing & Readonly<{ database: Database }>;
+
+export const openSource: OpenSource<PostgresResolver> = async (resolvers, context) => {
+  const { schema } = context.blueprint;
+  const opened = new Map<DatabaseLink, Opened>();
+  const byTable = new Map<Table, PostgresResolver[]>();
+  for (const resolver of resolvers) {
+    byTable.set(resolver.table, [...(byTable.get(resolver.table) ?? []), resolver]);
+    if (opened.has(resolver.database)) continue;
+    const database = await openDatabase(resolver.database, context);
+    opened.set(resolver.database, { database, gatherer: new Gatherer(database), inFlight: new Map() });
+  }
+
+  return (resolver, site) => {
+    const shared = opened.get(resolver.database) as Opened;
+    const place = {
+      resolver,
+      site,
+      database: shared.database,
+      projection: project(resolver, site, schema),
+      readable: new Readable(resolver, byTable.get(resolver.table) ?? [], schema, site.field.guard),
+      operator: context.operator,
+    };
+    return isWrite(resolver.operation) ? planWrite(place) : planRead(place, shared);
+  };
+};

@@ -1,0 +1,103 @@
+import type { Column } from "../../../compiler/catalog/catalog.js";
+import { familyOf } from "../../../compiler/postgres/column-types.js";
+import type { Filter, Operator } from "../../../compiler/postgres/model.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { asText, type Operator as OperatorValues } from "../templates.js";
+import { arrayLiteral, encode } from "./encode.js";
+import { badInput } from "./errors.js";
+import { bindOperand } from "./operand.js";
+import { columnOf, type Fragment, join, NOTHING, quoted, sql } from "./sql.js";
+
+/** Undefined when the condition is dropped. */
+export type Condition = Fragment | undefined;
+export type BuildCondition = (parent: unknown, args: Args, request: RequestContext) => Condition;
+
+/** Holds for no row, negated or not, as a comparison with NULL does. */
+export const NEVER = sql`NULL::boolean`;
+
+const SIGNS = { eq: sql`=`, neq: sql`<>`, gt: sql`>`, gte: sql`>=`, lt: sql`<`, lte: sql`<=` };
+
+/** json has no equality of its own, and a domain over an enum has none until it is cast. */
+export function comparable(column: Column): Fragment {
+  const { type } = column;
+  if (type.kind === "enum") return sql`${columnOf(column)}::${quoted(type.schema, type.name)}`;
+  return type.kind === "base" && type.name === "json" ? sql`${columnOf(column)}::jsonb` : columnOf(column);
+}
+
+export function connect(kind: "and" | "or" | "not", conditions: readonly Condition[]): Condition {
+  const parts = conditions.filter((part) => part !== undefined);
+  if (parts.length === 0) return undefined;
+  if (kind !== "or" && parts.includes(NEVER) && (kind === "and" || parts.length === 1)) return NEVER;
+  const whole = parts.length === 1 ? parts[0] : sql`(${join(parts, kind === "or" ? sql` OR ` : sql` AND `)})`;
+  return kind === "not" && whole ? sql`NOT (${whole})` : whole;
+}
+
+export const whereClause = (condition: Condition): Fragment => (condition ? sql` WHERE ${condition}` : NOTHING);
+
+function isAmong(column: Column, values: unknown): Fragment {
+  if (!Array.isArray(values)) throw badInput(`"in" and "nin" on "${column.name}" need a list.`);
+  if (values.includes(null)) throw badInput(`The list for "${column.name}" holds a null. Use isNull for that.`);
+  if (column.type.kind === "array" || column.type.kind === "composite") {
+    if (values.length > 100) throw badInput(`The list for "${column.name}" can hold at most 100 values.`);
+    return connect("or", values.map((value) => compare(column, "eq", value))) ?? sql`false`;
+  }
+  return sql`${comparable(column)} = ANY(${arrayLiteral(values.map((value) => encode(value, column)))})`;
+}
+
+/** `value` is only ever bound, whatever it holds. Null is a test for NULL, with `eq` and `neq`. */
+export function compare(column: Column, operator: Operator, value: unknown): Fragment {
+  if (value === null) {
+    if (operator === "eq" || operator === "neq") return compare(column, "isNull", operator === "eq");
+    throw badInput(`"${operator}" on "${column.name}" cannot take null. Leave it out, or use isNull.`);
+  }
+  switch (operator) {
+    case "isNull":
+      if (typeof value !== "boolean") throw badInput(`"isNull" on "${column.name}" needs true or false.`);
+      return value ? sql`${columnOf(column)} IS NULL` : sql`${columnOf(column)} IS NOT NULL`;
+    case "in":
+      return isAmong(column, value);
+    case "nin":
+      return sql`NOT (${isAmong(column, value)})`;
+    case "like":
+    case "ilike": {
+      const text = familyOf(column.type) === "text" ? columnOf(column) : sql`${columnOf(column)}::text`;
+      return sql`${text} ${operator === "like" ? sql`LIKE` : sql`ILIKE`} ${asText(value)}`;
+    }
+    case "eq":
+    case "neq":
+    case "gt":
+    case "gte":
+    case "lt":
+    case "lte": {
+      const { type } = column;
+      const cast = type.kind === "composite" ? sql`::${quoted(type.schema, type.name)}` : NOTHING;
+      return sql`${comparable(column)} ${SIGNS[operator]} ${encode(value, column)}${cast}`;
+    }
+  }
+}
+
+export const valueRequired = (name: string, value: unknown): Error =>
+  badInput(`The value for "${name}" is ${value === null ? "null" : "missing"}, and this field needs one.`);
+
+/** Only a `lenient` filter lets a left-out argument drop its condition, or a null one mean IS NULL. */
+export function bindFilter(filter: Filter, lenient: boolean, writes: boolean, values: OperatorValues): BuildCondition {
+  if (filter.kind !== "compare") {
+    const parts = filter.parts.map((part) => bindFilter(part, lenient, writes, values));
+    return (parent, args, request) =>
+      connect(
+        filter.kind,
+        parts.map((part) => part(parent, args, request)),
+      );
+  }
+  const { column, operator } = filter;
+  const { evaluate, source } = bindOperand(filter.operand, values);
+  return (parent, args, request) => {
+    const value = evaluate(parent, args, request);
+    if ((value === undefined || value === null) && source !== "config") {
+      if (value === null && source === "parent" && !writes) return NEVER;
+      if (!lenient) throw valueRequired(column.name, value);
+    }
+    return value === undefined ? undefined : compare(column, operator, value);
+  };
+}

@@ -1,0 +1,90 @@
+import { describeDatabase } from "../../../compiler/catalog/connection.js";
+import { Failure, messageOf } from "../../../compiler/failure.js";
+import type { DatabaseLink } from "../../../compiler/postgres/model.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import type { SourceContext } from "../source.js";
+import { asText, operatorText } from "../templates.js";
+import type { Outcome, Work } from "./exchange.js";
+import { bindOperand } from "./operand.js";
+import { Pool, type Settings } from "./pool.js";
+
+/** Who a transaction runs as. Work may be shared only between equal keys. */
+export type Session = Readonly<{ key: string; settings: Settings }>;
+
+/** One database as one generation uses it. */
+export interface Database {
+  readonly poolSize: number;
+  /** Throws when the request lacks a claim or a header that the link needs. */
+  sessionOf(request: RequestContext): Session;
+  run(work: Work, session: Session, abandoned?: () => Error | undefined): Promise<Outcome>;
+}
+
+const ANONYMOUS: Session = { key: "", settings: [] };
+const NO_ARGS: Args = {};
+
+export const notLinked = (): FieldError =>
+  new FieldError("UPSTREAM_UNAVAILABLE", "The config links no Postgres database for this field.");
+
+function bindSession({ session }: DatabaseLink, { operator }: SourceContext): Database["sessionOf"] {
+  if (session.length === 0) return () => ANONYMOUS;
+  const operands = session.map(([name, value]) => [name, bindOperand(value, operator)] as const);
+  return (request) => {
+    const settings = operands.map(([name, { evaluate }]) => {
+      const value = asText(evaluate(undefined, NO_ARGS, request));
+      // To Postgres, the role "none" means the connection's own user, whom policies may not bind.
+      if (name === "role" && (value === "none" || value === ""))
+        throw new FieldError("FORBIDDEN", "The request names no database role.");
+      return [name, value] as const;
+    });
+    return { key: JSON.stringify(settings), settings };
+  };
+}
+
+export async function openDatabase(link: DatabaseLink, context: SourceContext): Promise<Database> {
+  const { poolSize, poolTimeout, statementTimeout, prepare } = link;
+  if (!link.url) return { poolSize, sessionOf: () => ANONYMOUS, run: () => Promise.reject(notLinked()) };
+  const url = operatorText(link.url, context.operator);
+  const { log } = context;
+  const pool = context.lease(JSON.stringify(["postgres", url, poolSize, poolTimeout, statementTimeout, prepare]), () => {
+    const value = new Pool(url, link, log);
+    return { value, close: () => value.close() };
+  });
+  if (!context.tolerateOutages) {
+    await pool.verify().catch((cause: unknown) => {
+      const message = `Cannot connect to ${describeDatabase(url)}: ${messageOf(cause)}`;
+      throw new Failure(message, "Check the Postgres link's URL, and that the database is running.", { cause });
+    });
+  }
+  const counts = context.countsOf("postgres");
+  return {
+    poolSize,
+    sessionOf: bindSession(link, context),
+    async run(work, session, abandoned) {
+      const started = performance.now();
+      try {
+        return await pool.run(work, session.settings, abandoned);
+      } catch (error) {
+        counts.failures++;
+        throw error;
+      } finally {
+        counts.calls++;
+        counts.seconds += (performance.now() - started) / 1000;
+      }
+    },
+  };
+}
+
+/** Counts a call against the request's limit, and traces it. */
+export function called<Value>(request: RequestContext, name: string, call: () => Promise<Value>): Promise<Value> {
+  request.countCalls(1);
+  const span = request.startSpan?.("postgres", name);
+  const result = call();
+  if (span)
+    result.then(
+      () => span.end(),
+      (error: Error) => span.end(error),
+    );
+  return result;
+}

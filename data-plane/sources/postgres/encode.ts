@@ -1,0 +1,38 @@
+import type { Column, ColumnType } from "../../../compiler/catalog/catalog.js";
+import { familyOf } from "../../../compiler/postgres/column-types.js";
+import { ExactNumber, isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { asText } from "../templates.js";
+import { badInput } from "./errors.js";
+import type { Parameter } from "./sql.js";
+
+const inQuotes = (text: Parameter): string => (text === null ? "NULL" : `"${text.replace(/["\\]/g, "\\$&")}"`);
+
+export const arrayLiteral = (items: readonly Parameter[]): string => `{${items.map(inQuotes).join(",")}}`;
+
+function encodeArray(items: readonly unknown[], element: ColumnType, name: string): string {
+  // A list inside a json[] is an element; anywhere else it is a further dimension.
+  const nests = familyOf(element) !== "json";
+  const encoded = items.map((item) =>
+    nests && Array.isArray(item) ? encodeArray(item, element, name) : inQuotes(encodeAs(item, element, name)),
+  );
+  return `{${encoded.join(delimiterOf(element))}}`;
+}
+
+export const delimiterOf = (element: ColumnType): string =>
+  element.kind === "base" && element.name === "box" ? ";" : ",";
+
+function encodeAs(value: unknown, type: ColumnType, name: string): Parameter {
+  if (value === null || value === undefined) return null;
+  if (familyOf(type) === "json") return stringifyJson(value);
+  if (typeof value === "string") return value;
+  if (typeof value !== "object" || value instanceof ExactNumber) return String(value);
+  if (Array.isArray(value) && type.kind === "array") return encodeArray(value, type.element, name);
+  if (isRecord(value) && type.kind === "base" && type.name === "hstore") {
+    const pairs = Object.entries(value).map(([key, item]) => [key, item === null ? null : asText(item)].map(inQuotes));
+    return pairs.map((pair) => pair.join("=>")).join(",");
+  }
+  throw badInput(`"${name}" cannot take ${Array.isArray(value) ? "a list" : "an object"}.`);
+}
+
+/** The text that Postgres reads as this value of the column's type. */
+export const encode = (value: unknown, { type, name }: Column): Parameter => encodeAs(value, type, name);

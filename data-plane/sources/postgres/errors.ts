@@ -1,0 +1,87 @@
+import pg from "pg";
+import { FieldError } from "../../engine/field-error.js";
+
+export const badInput = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
+
+/** The SQLSTATE of an error that Postgres itself sent. */
+export const stateOf = (error: unknown): string | undefined =>
+  error instanceof pg.DatabaseError ? error.code : undefined;
+
+/** Whether the connection can be used again after this error. */
+export const leavesConnectionUsable = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && error.severity === "ERROR" && !/^(08|57P)/.test(error.code ?? "");
+
+export const timedOut = (cause?: unknown): FieldError =>
+  new FieldError("UPSTREAM_TIMEOUT", "The database took too long to answer.", { cause });
+
+export const unavailable = (cause?: unknown): FieldError =>
+  new FieldError("UPSTREAM_UNAVAILABLE", "The database is unavailable.", { cause });
+
+// https://www.postgresql.org/docs/current/errcodes-appendix.html
+const VIOLATIONS: Readonly<Record<string, readonly [code: string, message: string]>> = {
+  "23001": ["FOREIGN_KEY_VIOLATION", "Other rows still refer to this one"],
+  "23502": ["NOT_NULL_VIOLATION", "A required value is missing"],
+  "23503": ["FOREIGN_KEY_VIOLATION", "The change would leave a reference to a row that does not exist"],
+  "23505": ["UNIQUE_VIOLATION", "A row with this key already exists"],
+  "23514": ["CHECK_VIOLATION", "A value is not allowed"],
+  "23P01": ["EXCLUSION_VIOLATION", "The row conflicts with another"],
+};
+
+const BAD_VALUES: Readonly<Record<string, string>> = {
+  "22001": "A value is too long for its column.",
+  "22003": "A number is out of range for its column.",
+  "22007": "A date or time is not valid.",
+  "22008": "A date or time is out of range.",
+  "22021": "Text cannot hold a NUL character.",
+  "22025": "A pattern ends in an escape character.",
+  "22P05": "A value holds a character that the database cannot store.",
+};
+
+function violation(cause: pg.DatabaseError, state: string): FieldError {
+  const [code, message] = VIOLATIONS[state] ?? ["CONSTRAINT_VIOLATION", "The change breaks a rule of the database"];
+  const { constraint, column } = cause;
+  const place = constraint ? ` (constraint "${constraint}")` : column ? ` (column "${column}")` : "";
+  const extensions = { ...(constraint && { constraint }), ...(column && { column }) };
+  return new FieldError(code, `${message}${place}.`, { status: 409, extensions, cause });
+}
+
+/** Postgres's own messages quote SQL and values, so clients get ours. Only what a trigger raises is passed on. */
+export function toFieldError(cause: unknown): FieldError {
+  if (cause instanceof FieldError) return cause;
+  if (!(cause instanceof pg.DatabaseError)) return unavailable(cause);
+  const state = cause.code ?? "";
+  if (state === "57014" || state === "55P03" || cause.message === "query_wait_timeout") return timedOut(cause);
+  if (!leavesConnectionUsable(cause)) return unavailable(cause);
+  if (state.startsWith("23") || state === "44000") return violation(cause, state);
+  // A role that does not exist comes as a bad value for the setting `role`.
+  if (state === "42501" || (state === "22023" && cause.routine === "call_string_check_hook"))
+    return new FieldError("FORBIDDEN", "The database does not permit this.", { cause });
+  if (state.startsWith("22")) {
+    const type = /^invalid input (?:syntax for type|value for enum) ([\w .]+)/.exec(cause.message)?.[1];
+    const message = BAD_VALUES[state] ?? `A value is not valid for ${type ? `type ${type}` : "its column"}.`;
+    return new FieldError("BAD_USER_INPUT", message, { cause });
+  }
+  if (state === "40001" || state === "40P01")
+    return new FieldError("TRANSACTION_CONFLICT", "The change collided with another. Try it again.", {
+      status: 409,
+      cause,
+    });
+  if (state === "P0001") return new FieldError("DATABASE_EXCEPTION", cause.message, { status: 400, cause });
+  const message =
+    state === "42883"
+      ? "A column's type does not support this comparison or ordering."
+      : state === "42703" || state === "42P01"
+        ? "The database no longer has a table or column that this field uses."
+        : "The database could not run the statement.";
+  return new FieldError("UPSTREAM_ERROR", message, { extensions: { sqlState: state }, cause });
+}
+
+/** Whether a gathered statement may have failed because of just one of the reads in it. */
+export const mayBeOneReadsFault = (error: unknown): boolean =>
+  error instanceof FieldError &&
+  (error.code === "LIMIT_EXCEEDED" || /^(2[123F]|3[89]|42501|54|P0)/.test(stateOf(error.cause) ?? ""));
+
+/** Whether a step's remaining statements would only meet the same end, each after the same wait. */
+export const failsEveryRead = (error: unknown): boolean =>
+  error instanceof FieldError &&
+  ["LIMIT_EXCEEDED", "UPSTREAM_UNAVAILABLE", "UPSTREAM_TIMEOUT", "POOL_EXHAUSTED"].includes(error.code);

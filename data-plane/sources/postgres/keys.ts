@@ -1,0 +1,42 @@
+import type { Column } from "../../../compiler/catalog/catalog.js";
+import type { Comparison } from "../../../compiler/postgres/model.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import type { Operator } from "../templates.js";
+import { encode } from "./encode.js";
+import { badInput } from "./errors.js";
+import { KEY_SEPARATOR, type Key } from "./gather.js";
+import { bindOperand } from "./operand.js";
+
+/** Null when the parent's key is null. Undefined when an argument is null or missing, which is no equality. */
+export type KeyOf = (parent: unknown, args: Args, request: RequestContext) => Key | null | undefined;
+
+function bindPart({ column, operand }: Comparison, operator: Operator): KeyOf {
+  const { evaluate, source } = bindOperand(operand, operator);
+  return (parent, args, request) => {
+    const value = evaluate(parent, args, request);
+    if (typeof value === "number") return String(value);
+    if (value === undefined || value === null) return value === null && source === "parent" ? null : undefined;
+    const text = encode(value, column) as string;
+    if (text.includes(KEY_SEPARATOR)) throw badInput("Text cannot hold a NUL character.");
+    return text;
+  };
+}
+
+export function bindKey(keys: readonly Comparison[], operator: Operator): KeyOf {
+  const parts = keys.map((key) => bindPart(key, operator));
+  if (parts.length <= 1) return parts[0] ?? (() => undefined);
+  return (parent, args, request) => {
+    const texts = parts.map((part) => part(parent, args, request));
+    if (texts.includes(undefined)) return undefined;
+    return texts.includes(null) ? null : texts.join(KEY_SEPARATOR);
+  };
+}
+
+const INTEGER = /^(?:0|-?[1-9]\d*)$/;
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
+const SPELLINGS: Readonly<Record<string, RegExp>> = { int2: INTEGER, int4: INTEGER, int8: INTEGER, uuid: UUID };
+
+/** Matches the keys that Postgres prints back unchanged, for types in which equal values have equal text. */
+export const canonicalSpelling = ({ type }: Column): RegExp | undefined =>
+  type.kind === "base" && Object.hasOwn(SPELLINGS, type.name) ? SPELLINGS[type.name] : undefined;

@@ -1,0 +1,55 @@
+import { type Reference, referencesOf, type Template } from "../../../compiler/template/template.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { RequestContext } from "../../engine/request.js";
+import { bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
+import { badInput } from "./errors.js";
+
+export type Operand = Readonly<{
+  /**
+   * Undefined when an argument that it needs was left out, and null when an argument or a parent's value is null.
+   * Throws when a claim, a header or a variable is missing, since those are what keep tenants apart.
+   */
+  evaluate: Evaluate;
+  /** Where a null would have come from. */
+  source: "config" | "parent" | "client";
+}>;
+
+function missing({ root, path }: Reference, request: RequestContext): FieldError {
+  const name = path.join(".");
+  if (root === "headers") return badInput(`The request has no "${name}" header.`);
+  if (root !== "claims") return new FieldError("CONFIG_ERROR", `The variable "${name}" is not set.`);
+  return request.identity?.claims
+    ? new FieldError("FORBIDDEN", `The token has no "${name}" claim.`)
+    : new FieldError("UNAUTHENTICATED", "This field needs a valid token.");
+}
+
+function bindChecked(reference: Reference, operator: Operator): Evaluate {
+  const read = bindReference(reference, operator);
+  if (reference.root === "args") return read;
+  if (reference.root === "value") return (parent, args, request) => read(parent, args, request) ?? null;
+  return (parent, args, request) => {
+    const value = read(parent, args, request);
+    if (value === undefined || value === null) throw missing(reference, request);
+    return value;
+  };
+}
+
+export function bindOperand(template: Template, operator: Operator): Operand {
+  const references = referencesOf(template);
+  const reads = (wanted: string) => references.some(({ root }) => root === wanted);
+  const source = reads("value") ? "parent" : reads("args") ? "client" : "config";
+  if (template.kind === "reference") return { source, evaluate: bindChecked(template, operator) };
+  const whole = bindTemplate(template, operator);
+  const parts = references.map((reference) => bindChecked(reference, operator));
+  const evaluate: Evaluate = (parent, args, request) => {
+    const values = parts.map((part) => part(parent, args, request));
+    if (template.kind === "object") return whole(parent, args, request);
+    // Leaving the client's part out must not drop a condition that also holds a claim or the parent's key.
+    if (values.includes(undefined)) {
+      if (references.every(({ root }) => root === "args" || root === "env" || root === "vars")) return undefined;
+      throw badInput(`The argument "${references[values.indexOf(undefined)]?.path.join(".")}" is missing.`);
+    }
+    return template.kind === "text" && values.includes(null) ? null : whole(parent, args, request);
+  };
+  return { source, evaluate };
+}

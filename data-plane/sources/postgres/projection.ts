@@ -1,0 +1,67 @@
+import type { SchemaTypes } from "../../../compiler/blueprint/types.js";
+import { elementOf, familyOf } from "../../../compiler/postgres/column-types.js";
+import { findColumn } from "../../../compiler/postgres/lookup.js";
+import type { Output, PostgresResolver } from "../../../compiler/postgres/model.js";
+import { propertiesRead, type Site } from "../../engine/port.js";
+import { actualType, decoderOf } from "./decode.js";
+import type { Row } from "./exchange.js";
+import { columnOf, type Fragment, join, sql } from "./sql.js";
+
+export type MakeObject = (row: Row) => object;
+
+/** The columns that one place in a plan needs. Statements put them first, so that others may follow. */
+export interface Projection {
+  readonly columns: Fragment;
+  /** Equal for projections that give equal objects. */
+  readonly key: string;
+  /** For rows whose columns have these types. */
+  makerFor(types: string): MakeObject;
+}
+
+function selectedOutputs(resolver: PostgresResolver, { selection, field }: Site, schema: SchemaTypes): Output[] {
+  const { outputs, rowTypes, table } = resolver;
+  const wanted = new Set<string>();
+  for (const reads of rowTypes.length > 0 ? rowTypes.map((type) => propertiesRead(selection, type)) : ["all" as const])
+    for (const property of reads === "all" ? outputs.map((output) => output.property) : reads) wanted.add(property);
+  const type = selection && schema.types.get(selection.typeName);
+  const discriminator = field.discriminator ?? (type && "discriminator" in type ? type.discriminator : undefined);
+  if (discriminator !== undefined) wanted.add(discriminator);
+  // Sorted, so that operations which ask for the same fields share a statement.
+  return [...wanted].sort().flatMap((property): Output | [] => {
+    const output = outputs.find((candidate) => candidate.property === property);
+    // A template may read a column that no plain field shows.
+    const column = output?.column ?? findColumn(table, property);
+    return output ?? (column ? { property, column, form: "natural" } : []);
+  });
+}
+
+/** Only Postgres knows a composite's attributes, so it builds the object. */
+const expressionOf = ({ column, form }: Output): Fragment =>
+  form === "structure" && familyOf(elementOf(column.type)) === "record"
+    ? sql`pg_catalog.to_json(${columnOf(column)})`
+    : columnOf(column);
+
+/** One object literal, so that every row has the same hidden class. Only the config's names reach the code. */
+function generateMaker(outputs: readonly Output[], types: string): MakeObject {
+  const oids = types.split(",").map(Number);
+  const decoders = outputs.map(({ column, form }, at) => decoderOf(actualType(oids[at] ?? 0, column.type), form));
+  const members = outputs.map(({ property }, at) => {
+    const key = property === "__proto__" ? '["__proto__"]' : JSON.stringify(property);
+    return `${key}: ${decoders[at] ? `row[${at}] === null ? null : decode${at}(row[${at}])` : `row[${at}]`}`;
+  });
+  const names = decoders.map((_, at) => `decode${at}`);
+  return new Function(...names, `return (row) => ({ ${members.join(", ")} });`)(...decoders);
+}
+
+export function project(resolver: PostgresResolver, site: Site, schema: SchemaTypes): Projection {
+  const outputs = selectedOutputs(resolver, site, schema);
+  let made: Readonly<{ types: string; make: MakeObject }> | undefined;
+  return {
+    columns: outputs.length > 0 ? join(outputs.map(expressionOf)) : sql`true`,
+    key: JSON.stringify(outputs.map(({ property, form }) => [property, form])),
+    makerFor(types) {
+      if (made?.types !== types) made = { types, make: generateMaker(outputs, types) };
+      return made.make;
+    },
+  };
+}

@@ -1,0 +1,163 @@
+import { exactNumber } from "../../../compiler/values/json.js";
+import { asError } from "../../engine/field-error.js";
+import type { Args, Loader } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { called, type Session } from "./database.js";
+import { failsEveryRead } from "./errors.js";
+import { exceededLimit, type Row } from "./exchange.js";
+import type { Found, Gatherer, Key } from "./gather.js";
+import { bindKey, canonicalSpelling } from "./keys.js";
+import { type Place, spanNameOf } from "./plan.js";
+import { bindSelect, type Select } from "./select.js";
+
+/** What the reads of one database share within a generation. */
+export type Sharing = Readonly<{ gatherer: Gatherer; inFlight: Map<string, Promise<Found>> }>;
+
+/** The parents that one statement answers: `keys[i]` belongs to the parent at `indexes[i]`. */
+type Group = Readonly<{ select: Select; isKeyed: boolean; indexes: number[]; keys: Key[] }>;
+
+/** The key of every parent in a read that has none. */
+const NO_KEY = "";
+const NO_ROWS: readonly Row[] = Object.freeze([]);
+
+export function planRead(place: Place, { gatherer, inFlight }: Sharing): Loader {
+  const { resolver, site, database, projection, operator } = place;
+  const { keys, returns } = resolver;
+  const keyOf = bindKey(keys, operator);
+  const selectPlain = bindSelect(place, []);
+  const selectKeyed = keys.length > 0 ? bindSelect(place, keys) : selectPlain;
+  const spelling = keys.length === 1 && keys[0] ? canonicalSpelling(keys[0].column) : undefined;
+  const spanName = spanNameOf(resolver);
+  const dedupes = resolver.dedupe && !site.mutates;
+  const nothing = { rows: NO_ROWS, row: null, count: 0, any: false }[returns];
+
+  /** Gives a value straight away to each parent that needs no statement, or cannot have one. */
+  function groupParents(parents: readonly unknown[], args: readonly Args[], request: RequestContext, values: unknown[]) {
+    const groups: Group[] = [];
+    let byId: Map<string, Group> | undefined;
+    let group: Group | undefined;
+    const idOf = ({ select, isKeyed }: Group) => (isKeyed ? select.byPosition() : select.plain()).id;
+    for (let index = 0; index < parents.length; index++) {
+      try {
+        const key = keyOf(parents[index], args[index] as Args, request);
+        const isKeyed = key !== undefined;
+        const select = (isKeyed ? selectKeyed : selectPlain)(parents[index], args[index] as Args, request);
+        values[index] = nothing;
+        if (key === null || !select) continue;
+        if (group?.select !== select) {
+          const fresh: Group = { select, isKeyed, indexes: [], keys: [] };
+          if (group) byId ??= new Map([[idOf(group), group]]);
+          group = byId?.get(idOf(fresh)) ?? fresh;
+          byId?.set(idOf(fresh), group);
+          if (group === fresh) groups.push(group);
+        }
+        group.indexes.push(index);
+        group.keys.push(key ?? NO_KEY);
+      } catch (error) {
+        values[index] = asError(error);
+      }
+    }
+    return groups;
+  }
+
+  async function fetchPlain({ select }: Group, session: Session, request: RequestContext): Promise<Found> {
+    const work = { queries: [select.plain().query], writes: false, limits: request.limits };
+    const { rows, types, bytes } = await database.run(work, session, dedupes ? undefined : () => request.cancelled);
+    return { rowsOf: new Map([[NO_KEY, rows]]), types, bytesPerRow: rows.length && bytes / rows.length };
+  }
+
+  function fetchGroup(group: Group, session: Session, request: RequestContext): Promise<Found> {
+    if (!group.isKeyed) return fetchPlain(group, session, request);
+    const byKey = spelling && group.keys.every((key) => spelling.test(key)) ? group.select.byKey() : undefined;
+    const { query, id } = byKey ?? group.select.byPosition();
+    const gathering = { query, id, keyColumns: keys.length, byPosition: !byKey };
+    // Others may come to wait for a deduplicated read, so it must not end with the request that began it.
+    const caller = dedupes ? { limits: request.limits, cancelled: undefined } : request;
+    return gatherer.load(gathering, session, group.keys, caller);
+  }
+
+  function fetchOnce(group: Group, session: Session, request: RequestContext): Promise<Found> {
+    const { id } = group.isKeyed ? group.select.byPosition() : group.select.plain();
+    const key = JSON.stringify([id, session.key, group.keys]);
+    const running = inFlight.get(key) ?? fetchGroup(group, session, request).finally(() => inFlight.delete(key));
+    inFlight.set(key, running);
+    return running;
+  }
+
+  const fetch = (group: Group, session: Session, request: RequestContext) =>
+    called(request, spanName, () => (dedupes ? fetchOnce : fetchGroup)(group, session, request));
+
+  /** Gives the number of rows that it used. */
+  function distribute({ indexes, keys }: Group, { rowsOf, types }: Found, values: unknown[]): number {
+    const make = projection.makerFor(types);
+    // Parents with one key share one value, as a hundred tracks share their genre.
+    const made = indexes.length > 1 ? new Map<Key, unknown>() : undefined;
+    let used = 0;
+    for (let at = 0; at < indexes.length; at++) {
+      const key = keys[at] as Key;
+      let value = made?.get(key);
+      if (value === undefined) {
+        const rows = rowsOf.get(key) ?? NO_ROWS;
+        const first = rows[0];
+        if (returns === "rows") value = rows.map(make);
+        else if (!first) value = nothing;
+        else if (returns === "row") value = make(first);
+        else value = returns === "count" ? exactNumber(first[0] as string) : first[0] !== "0";
+        made?.set(key, value);
+        used += rows.length;
+      }
+      values[indexes[at] as number] = value;
+    }
+    return used;
+  }
+
+  /** A few statements at a time and within one budget, so that one request can fill neither the pool nor memory. */
+  async function loadMany(groups: readonly Group[], session: Session, request: RequestContext, values: unknown[]) {
+    const waiting = groups.values();
+    let rows = 0;
+    let bytes = 0;
+    let stop: Error | undefined;
+    const work = async () => {
+      for (const group of waiting) {
+        if (stop) return;
+        const running = fetch(group, session, request);
+        try {
+          const found = await running;
+          const used = distribute(group, found, values);
+          rows += used;
+          bytes += used * found.bytesPerRow;
+        } catch (error) {
+          for (const index of group.indexes) values[index] = error;
+          if (failsEveryRead(error)) stop ??= asError(error);
+        }
+        stop ??= request.cancelled ?? exceededLimit(rows, bytes, request.limits);
+      }
+    };
+    await Promise.all(Array.from({ length: Math.ceil(database.poolSize / 2) }, work));
+    if (stop) throw stop;
+    return values;
+  }
+
+  const callKey: Loader["callKey"] = (parent, args, request) => {
+    const key = keyOf(parent, args, request);
+    const select = (key === undefined ? selectPlain : selectKeyed)(parent, args, request);
+    const read = key === undefined ? select?.plain() : select?.byPosition();
+    return JSON.stringify([resolver.database.id, read?.id, projection.key, key, database.sessionOf(request).key]);
+  };
+
+  return {
+    load(parents, args, request) {
+      const session = database.sessionOf(request);
+      const values = new Array<unknown>(parents.length);
+      const groups = groupParents(parents, args, request, values);
+      const group = groups[0];
+      if (!group) return values;
+      if (groups.length > 1) return loadMany(groups, session, request, values);
+      return fetch(group, session, request).then((found) => {
+        distribute(group, found, values);
+        return values;
+      });
+    },
+    ...(!site.mutates && { callKey }),
+  };
+}

@@ -1,0 +1,151 @@
+import { findColumn } from "../../../compiler/postgres/lookup.js";
+import { type Comparison, comparisonsOf, isUniqueBy, type Ordering } from "../../../compiler/postgres/model.js";
+import { ORDER_SYNTAX, parseOrder } from "../../../compiler/postgres/order.js";
+import { referencesOf, type Template } from "../../../compiler/template/template.js";
+import type { Args } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { asText, bindReference, bindTemplate } from "../templates.js";
+import { type Condition, comparable, connect, NEVER, whereClause } from "./conditions.js";
+import { badInput } from "./errors.js";
+import { bindOperand } from "./operand.js";
+import { bindConditions, type Place } from "./plan.js";
+import { columnOf, type Fragment, join, keyArray, NOTHING, type Query, quoted, sql, tableOf, toQuery } from "./sql.js";
+
+type Build<Value> = (parent: unknown, args: Args, request: RequestContext) => Value;
+
+/** A query, and a text that is equal for equal queries. */
+export type Read = Readonly<{ query: Query; id: string }>;
+
+/** The forms of a read once everything but its keys is known. Each is built when first used. */
+export interface Select {
+  /** For no keys. */
+  plain(): Read;
+  /** Each row ends with the position of its key, from 1: Postgres decides what equals what. */
+  byPosition(): Read;
+  /** Each row ends with its key. Undefined when each key needs a limit or a count of its own. */
+  byKey(): Read | undefined;
+}
+
+const DIRECTIONS = { first: sql` NULLS FIRST`, last: sql` NULLS LAST` };
+
+function orderClause(order: readonly Ordering[], { resolver: { table } }: Place): Fragment {
+  const key = table.primaryKey.length > 0 ? table.primaryKey : (table.uniqueKeys[0] ?? []);
+  const terms = order.map(
+    ({ column, descending, nulls }) =>
+      sql`${columnOf(column)}${descending ? sql` DESC` : NOTHING}${nulls ? DIRECTIONS[nulls] : NOTHING}`,
+  );
+  for (const name of key) if (!order.some(({ column }) => column.name === name)) terms.push(sql`t.${quoted(name)}`);
+  return terms.length > 0 ? sql` ORDER BY ${join(terms)}` : NOTHING;
+}
+
+function bindOrder(place: Place): Build<Fragment> {
+  const { resolver, readable, operator } = place;
+  const fixed = orderClause(resolver.order, place);
+  if (!resolver.orderBy) return () => fixed;
+  const evaluate = bindTemplate(resolver.orderBy, operator);
+  const references = referencesOf(resolver.orderBy);
+  const isTrusted = references.every(({ root }) => root === "env" || root === "vars");
+  const [leading] = references.map((reference) => bindOperand(reference, operator).evaluate);
+  const find = (name: string) => (isTrusted && findColumn(resolver.table, name)) || readable.column(name, "order");
+  const startsWithText = resolver.orderBy.kind === "text" && typeof resolver.orderBy.parts[0] === "string";
+  return (parent, args, request) => {
+    // In "{{.args.field}} {{.args.direction}}" the direction may be left out, and with no field there is no order.
+    if ((leading?.(parent, args, request) ?? null) === null && !startsWithText) return fixed;
+    const given = evaluate(parent, args, request);
+    const order = parseOrder(Array.isArray(given) ? given.map(asText).join() : asText(given), find);
+    if (!order) throw badInput(`The order must be ${ORDER_SYNTAX}.`);
+    return orderClause(order, place);
+  };
+}
+
+function bindCount(name: "limit" | "offset", { resolver, operator }: Place): Build<Fragment> {
+  const template = resolver[name];
+  if (!template) return () => NOTHING;
+  const { evaluate } = bindOperand(template, operator);
+  return (parent, args, request) => {
+    const value = evaluate(parent, args, request) ?? null;
+    if (value === null) return NOTHING;
+    const digits = asText(value);
+    if (!/^\d{1,18}$/.test(digits)) throw badInput(`The ${name} must be a whole number that is not negative.`);
+    return name === "limit" ? sql` LIMIT ${digits}` : sql` OFFSET ${digits}`;
+  };
+}
+
+function toRead(fragment: Fragment, keyArrays: number): Read {
+  const query = toQuery(fragment, keyArrays);
+  return { query, id: (query.statement.name || query.statement.text) + JSON.stringify(query.values) };
+}
+
+function selectOf(place: Place, keys: readonly Comparison[], condition: Condition, order: Fragment, page: Fragment) {
+  const { table, returns } = place.resolver;
+  const counts = returns === "count" || returns === "any";
+  const isUnique = isUniqueBy(table, keys);
+  const columns = counts ? sql`count(*)` : place.projection.columns;
+  const sorted = counts || isUnique ? NOTHING : order;
+  const limited = returns === "row" && !isUnique ? sql` LIMIT 1${page}` : page;
+  const isPerKey = counts || limited.shape !== "";
+  const from = (matches: readonly Condition[]) =>
+    sql`${tableOf(table)}${whereClause(connect("and", [...matches, condition]))}${sorted}${limited}`;
+  const among = () => keys.map(({ column }, index) => sql`${comparable(column)} = ANY(${keyArray(index)})`);
+
+  const buildByPosition = (): Fragment => {
+    const names = keys.map((_, index) => quoted(`key${index}`));
+    const matches = keys.map(({ column }, index) => sql`${comparable(column)} = k.${names[index] as Fragment}`);
+    // Never run: it lets Postgres infer the arrays' types, whose names and schemas DDL does not always reveal.
+    const typed = sql`WITH typed AS (SELECT FROM ${tableOf(table)}${whereClause(connect("and", among()))})`;
+    const arrays = join(keys.map((_, index) => keyArray(index)));
+    const given = sql`unnest(${arrays}) WITH ORDINALITY k(${join(names)}, n)`;
+    return isPerKey
+      ? sql`${typed} SELECT r.*, k.n FROM ${given}, LATERAL (SELECT ${columns} FROM ${from(matches)}) r`
+      : sql`${typed} SELECT ${columns}, k.n FROM ${given}, ${from(matches)}`;
+  };
+
+  let plain: Read | undefined;
+  let byPosition: Read | undefined;
+  let byKey: Read | undefined;
+  const [only] = keys;
+  return {
+    plain: () => (plain ??= toRead(sql`SELECT ${columns} FROM ${from([])}`, 0)),
+    byPosition: () => (byPosition ??= toRead(buildByPosition(), keys.length)),
+    byKey: () =>
+      isPerKey || !only
+        ? undefined
+        : (byKey ??= toRead(sql`SELECT ${columns}, ${columnOf(only.column)} FROM ${from(among())}`, 1)),
+  } satisfies Select;
+}
+
+/**
+ * Gives undefined when no row can match. With no `keys`, the resolver's own become ordinary conditions.
+ * Nearly every call has the inputs of the one before, and then gets the same Select without building any SQL.
+ */
+export function bindSelect(place: Place, keys: readonly Comparison[]): Build<Select | undefined> {
+  const { resolver, operator } = place;
+  const filter = keys.length > 0 ? resolver.filter : [...resolver.keys, ...resolver.filter];
+  const conditionOf = bindConditions(place, filter);
+  const orderOf = bindOrder(place);
+  const limitOf = bindCount("limit", place);
+  const offsetOf = bindCount("offset", place);
+  const templates: (Template | undefined)[] = [
+    ...filter.flatMap(comparisonsOf).map(({ operand }) => operand),
+    ...[resolver.where?.value, resolver.orderBy, resolver.limit, resolver.offset],
+  ];
+  const inputs = templates
+    .flatMap((template) => (template ? referencesOf(template) : []))
+    .map((reference) => bindReference(reference, operator));
+
+  let last: Readonly<{ given: readonly unknown[]; select: Select | undefined }> | undefined;
+  const isAsLast: Build<boolean> = (parent, args, request) => {
+    for (let index = 0; index < inputs.length; index++)
+      if (inputs[index]?.(parent, args, request) !== last?.given[index]) return false;
+    return true;
+  };
+  return (parent, args, request) => {
+    if (last && isAsLast(parent, args, request)) return last.select;
+    const condition = conditionOf(parent, args, request);
+    const order = orderOf(parent, args, request);
+    const page = sql`${limitOf(parent, args, request)}${offsetOf(parent, args, request)}`;
+    const select = condition === NEVER ? undefined : selectOf(place, keys, condition, order, page);
+    last = { given: inputs.map((input) => input(parent, args, request)), select };
+    return select;
+  };
+}

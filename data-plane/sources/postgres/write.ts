@@ -1,0 +1,120 @@
+import type { Column } from "../../../compiler/catalog/catalog.js";
+import { findColumn } from "../../../compiler/postgres/lookup.js";
+import type { KeyedValue } from "../../../compiler/postgres/model.js";
+import type { Template } from "../../../compiler/template/template.js";
+import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { asError } from "../../engine/field-error.js";
+import type { Args, Loader } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import type { Evaluate, Operator } from "../templates.js";
+import { valueRequired } from "./conditions.js";
+import { called } from "./database.js";
+import { encode } from "./encode.js";
+import { badInput } from "./errors.js";
+import { bindOperand } from "./operand.js";
+import { bindConditions, type Place, spanNameOf } from "./plan.js";
+import { type Fragment, join, NOTHING, type Query, quoted, sql, tableOf, toQuery, toUnpreparedQuery } from "./sql.js";
+
+type Assignments = ReadonlyMap<Column, Fragment>;
+
+/** The protocol counts a statement's parameters in 16 bits. */
+const MOST_PARAMETERS = 30_000;
+
+/** Each column's template stands alone, so that a left-out argument leaves just its own key absent. */
+function bindInput(input: Template, operator: Operator): Evaluate {
+  if (input.kind === "list") {
+    const rows = input.items.map((row) => bindInput(row, operator));
+    return (parent, args, request) => rows.map((row) => row(parent, args, request));
+  }
+  if (input.kind !== "object") return bindOperand(input, operator).evaluate;
+  const entries = input.entries.map(([key, value]) => [key, bindOperand(value, operator).evaluate] as const);
+  return (parent, args, request) =>
+    Object.fromEntries(entries.map(([key, value]) => [key, value(parent, args, request)]));
+}
+
+function assignmentsOf(row: unknown, { resolver }: Place): Assignments {
+  if (row === undefined || row === null) throw valueRequired("input", row);
+  if (!isRecord(row)) throw badInput("The input must be an object.");
+  const { table, outputs, input } = resolver;
+  const assignments = new Map<Column, Fragment>();
+  for (const [key, value] of Object.entries(row)) {
+    if (value === undefined) continue;
+    const column =
+      input?.columns?.get(key) ?? outputs.find(({ property }) => property === key)?.column ?? findColumn(table, key);
+    if (!column?.writable) throw badInput(`The input's "${key}" is not a field that can be written.`);
+    if (assignments.has(column)) throw badInput(`The input sets "${column.name}" twice.`);
+    const { type } = column;
+    assignments.set(
+      column,
+      type.kind === "composite" && isRecord(value)
+        ? sql`pg_catalog.json_populate_record(NULL::${quoted(type.schema, type.name)}, ${stringifyJson(value)})`
+        : sql`${encode(value, column)}`,
+    );
+  }
+  return assignments;
+}
+
+function insertQueries(rows: readonly Assignments[], { resolver: { table } }: Place, returning: Fragment): Query[] {
+  const given = table.columns.filter((column) => rows.some((row) => row.has(column)));
+  // DEFAULT VALUES cannot be repeated, but DEFAULT for any one column can.
+  const columns = given.length > 0 ? given : table.columns.slice(0, 1);
+  const names = join(columns.map(({ name }) => quoted(name)));
+  const rowsEach = Math.floor(MOST_PARAMETERS / columns.length);
+  const queries: Query[] = [];
+  for (let start = 0; start < rows.length; start += rowsEach) {
+    const tuples = rows
+      .slice(start, start + rowsEach)
+      .map((row) => sql`(${join(columns.map((column) => row.get(column) ?? sql`DEFAULT`))})`);
+    const insert = sql`INSERT INTO ${quoted(table.schema, table.name)} AS t (${names}) VALUES ${join(tuples)}${returning}`;
+    queries.push(rows.length === 1 ? toQuery(insert) : toUnpreparedQuery(insert));
+  }
+  return queries;
+}
+
+export function planWrite(place: Place): Loader {
+  const { resolver, database, projection, operator } = place;
+  const { operation, returns } = resolver;
+  const table = tableOf(resolver.table);
+  const conditionOf = bindConditions(place);
+  const inputOf = operation === "DELETE" ? undefined : bindInput((resolver.input as KeyedValue).value, operator);
+  const givesRows = returns === "rows" || returns === "row";
+  const returning = givesRows ? sql` RETURNING ${projection.columns}` : NOTHING;
+
+  function queriesOf(parent: unknown, args: Args, request: RequestContext): Query[] {
+    const input = inputOf?.(parent, args, request);
+    if (operation === "INSERT") {
+      const rows = (Array.isArray(input) ? input : [input]).map((row) => assignmentsOf(row, place));
+      if (returns === "row" && rows.length > 1) throw badInput("This field inserts one row, not a list.");
+      return insertQueries(rows, place, returning);
+    }
+    const condition = conditionOf(parent, args, request);
+    if (!condition) throw valueRequired("filter", condition);
+    if (operation === "DELETE") return [toQuery(sql`DELETE FROM ${table} WHERE ${condition}${returning}`)];
+    const changes = [...assignmentsOf(input, place)].map(([{ name }, value]) => sql`${quoted(name)} = ${value}`);
+    // With nothing to change, the rows are as the update would leave them.
+    if (changes.length === 0) return [toQuery(sql`SELECT ${projection.columns} FROM ${table} WHERE ${condition}`)];
+    return [toQuery(sql`UPDATE ${table} SET ${join(changes)} WHERE ${condition}${returning}`)];
+  }
+
+  async function write(parent: unknown, args: Args, request: RequestContext): Promise<unknown> {
+    const session = database.sessionOf(request);
+    const queries = queriesOf(parent, args, request);
+    const work = { queries, writes: true, firstRowOnly: returns !== "rows", limits: request.limits };
+    const { rows, types, count } =
+      queries.length > 0
+        ? await called(request, spanNameOf(resolver), () => database.run(work, session, () => request.cancelled))
+        : { rows: [], types: "", count: 0 };
+    if (!givesRows) return returns === "count" ? count : count > 0;
+    const objects = rows.map(projection.makerFor(types));
+    return returns === "rows" ? objects : (objects[0] ?? null);
+  }
+
+  return {
+    async load(parents, args, request) {
+      const values: unknown[] = [];
+      for (const [index, parent] of parents.entries())
+        values.push(await write(parent, args[index] as Args, request).catch(asError));
+      return values;
+    },
+  };
+}
