@@ -76,7 +76,12 @@ function checkArguments({ args, spanOf }: Use, target: Target): void {
   for (const [name, operations] of Object.entries(APPLIES_TO)) {
     if (!isGiven(args[name as keyof Args]) || operations.includes(args.operation)) continue;
     const hint = `Remove it, or use one of these operations: ${operations.join(", ")}.`;
-    target.refuse("unused-argument", `gives "${name}" to ${args.operation}, which has no use for it`, spanOf(name), hint);
+    target.refuse(
+      "unused-argument",
+      `gives "${name}" to ${args.operation}, which has no use for it`,
+      spanOf(name),
+      hint,
+    );
   }
 }
 

@@ -77,6 +77,6 @@ export function checkFits(given: Template | TypeRef, column: Column, at: SourceS
     "type-mismatch",
     `gives ${printTypeRef(type)} for column "${column.name}", which takes ${printColumnType(column.type)}`,
     at,
-    'Change the type of the value, or name another column. To match any of a list, write {in: …}.',
+    "Change the type of the value, or name another column. To match any of a list, write {in: …}.",
   );
 }

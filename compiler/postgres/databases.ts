@@ -46,7 +46,8 @@ export async function linkDatabases(config: ConfigContext): Promise<readonly Dat
     if (id === undefined ? servers.length === 1 : servers.findIndex((other) => other.id === id) === index) continue;
     config.error({
       code: "ambiguous-database",
-      message: id === undefined ? "One of several Postgres links has no id." : `Two Postgres links have the id "${id}".`,
+      message:
+        id === undefined ? "One of several Postgres links has no id." : `Two Postgres links have the id "${id}".`,
       at,
       hint: 'Give each its own id, and choose between them with @postgres(db: "…").',
     });

@@ -57,7 +57,11 @@ export function compileFilter(written: Template, use: DirectiveUse<unknown>, tar
 
   const conditions = (filter: Template, path: Path): Filter[] => {
     if (filter.kind !== "object")
-      return refuse("has a filter that is not an object", path, 'A filter from the client goes in where: "{{.args.where}}".');
+      return refuse(
+        "has a filter that is not an object",
+        path,
+        'A filter from the client goes in where: "{{.args.where}}".',
+      );
     if (filter.entries.length === 0 && path.length > 0) return refuse("has an empty filter", path, "Remove it.");
     return filter.entries.flatMap(([key, value]) =>
       isConnective(key) ? connect(key, value, [...path, key]) : onColumn(key, value, [...path, key]),

@@ -43,7 +43,10 @@ export function readLinkSettings({ id, src, meta, at }: Link, config: ConfigCont
 
   const settings = flattenSettings(meta.settings ?? {}) ?? [];
   if (!flattenSettings(meta.settings ?? {}))
-    refuse('"settings" must name each setting and its value.', 'Write settings: {app: {tenant: "{{.claims.tenant}}"}}.');
+    refuse(
+      '"settings" must name each setting and its value.',
+      'Write settings: {app: {tenant: "{{.claims.tenant}}"}}.',
+    );
   for (const [name] of settings) {
     if (RESERVED_SETTINGS.includes(name.toLowerCase()) || Object.hasOwn(TEXT_SETTINGS, name.toLowerCase()))
       refuse(`The setting "${name}" is managed by GQLForge.`, 'Remove it. "role" and "statementTimeout" go in "meta".');

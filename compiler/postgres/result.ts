@@ -12,7 +12,9 @@ const mapped = new WeakMap<ConfigType, Map<Table, readonly Output[]>>();
 function mapFields(type: ConfigType, target: Target): Output[] {
   const { types } = target.context.config;
   return type.fields.flatMap((field) => {
-    const column = field.hasResolver ? undefined : target.columnOf(type.name, field);
+    // Where resolvers are merged, another may supply the field.
+    if (field.hasResolver || field.resolverRefused || (target.context.merged && !target.holds(field))) return [];
+    const column = target.columnOf(type.name, field);
     if (!column) return [];
     if (!canMatch(field.type, column.type, "read", types)) {
       target.context.error({
@@ -32,6 +34,7 @@ function mapFields(type: ConfigType, target: Target): Output[] {
 }
 
 function outputsOf(type: ConfigType, target: Target): readonly Output[] {
+  if (target.context.merged) return mapFields(type, target);
   const byTable = mapped.get(type) ?? new Map<Table, readonly Output[]>();
   const outputs = byTable.get(target.table) ?? mapFields(type, target);
   mapped.set(type, byTable.set(target.table, outputs));
@@ -53,7 +56,9 @@ export function compileResult(operation: Operation, at: SourceSpan, target: Targ
   if (operation === "COUNT") return refuse("a number", "Declare it as Int.");
   if (operation === "SELECT_ONE" && many) return refuse("one row", "Use operation: SELECT for a list.");
   if (name === "JSON") {
-    const outputs = target.table.columns.map((column): Output => ({ property: column.name, column, form: "structure" }));
+    const outputs = target.table.columns.map(
+      (column): Output => ({ property: column.name, column, form: "structure" }),
+    );
     return { returns: many || operation === "SELECT" ? "rows" : "row", rowTypes: [], outputs };
   }
   const type = config.types.get(name);
@@ -63,5 +68,9 @@ export function compileResult(operation: Operation, at: SourceSpan, target: Targ
   if (operation === "SELECT" && !many) return refuse("a list", "Use operation: SELECT_ONE, or declare a list.");
   const rowTypes = type.kind === "object" ? [name] : type.possibleTypes;
   const outputs = rowTypes.map((rowType) => outputsOf(config.types.get(rowType) as ConfigType, target));
-  return { returns: many ? "rows" : "row", rowTypes, outputs: outputs.length === 1 ? (outputs[0] ?? []) : outputs.flat() };
+  return {
+    returns: many ? "rows" : "row",
+    rowTypes,
+    outputs: outputs.length === 1 ? (outputs[0] ?? []) : outputs.flat(),
+  };
 }

@@ -1,14 +1,13 @@
 import { typeNameOf } from "../blueprint/types.js";
 import type { Catalog, Column, Table } from "../catalog/catalog.js";
-import type { ConfigValue, DirectiveUse } from "../config/model.js";
+import { argumentOf, type ConfigValue, type DirectiveUse } from "../config/model.js";
 import type { SourceSpan } from "../diagnostic.js";
 import type { FieldContext } from "../directives/directive.js";
 import { suggest } from "../suggest.js";
 import { findColumn, findTable } from "./lookup.js";
 
 /** The name that `@column` gives a field, if any. */
-export const declaredColumn = ({ directives }: ConfigValue): string | undefined =>
-  directives.find(({ name }) => name === "column")?.args.name as string | undefined;
+export const declaredColumn = (field: ConfigValue): string | undefined => argumentOf<string>(field, "column", "name");
 
 /** The table that one `@postgres` works on, as the parts of the directive see it. */
 export class Target {
@@ -58,6 +57,11 @@ export class Target {
       hint: `${this.#suggest(name)} @column(name: "…") names a column outright.`,
     });
     return undefined;
+  }
+
+  /** Whether the table has a column for this field. */
+  holds(field: ConfigValue): boolean {
+    return this.#lookUp(declaredColumn(field) ?? field.name) !== undefined;
   }
 
   #lookUp(name: string): Column | undefined {

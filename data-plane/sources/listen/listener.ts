@@ -23,7 +23,11 @@ export class Listener {
   constructor(url: string, log: Log) {
     const database = describeDatabase(url);
     // A half-open socket reports nothing, so the probe and the connection both need deadlines.
-    const config = { connectionTimeoutMillis: PROBE_MS, ...connectionConfig(url, process.env), query_timeout: PROBE_MS };
+    const config = {
+      connectionTimeoutMillis: PROBE_MS,
+      ...connectionConfig(url, process.env),
+      query_timeout: PROBE_MS,
+    };
     this.#subscriber = pgListen.default(config, {
       parse: (payload) => payload,
       paranoidChecking: PROBE_MS,

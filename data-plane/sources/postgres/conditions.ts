@@ -40,7 +40,12 @@ function isAmong(column: Column, values: unknown): Fragment {
   if (values.includes(null)) throw badInput(`The list for "${column.name}" holds a null. Use isNull for that.`);
   if (column.type.kind === "array" || column.type.kind === "composite") {
     if (values.length > 100) throw badInput(`The list for "${column.name}" can hold at most 100 values.`);
-    return connect("or", values.map((value) => compare(column, "eq", value))) ?? sql`false`;
+    return (
+      connect(
+        "or",
+        values.map((value) => compare(column, "eq", value)),
+      ) ?? sql`false`
+    );
   }
   return sql`${comparable(column)} = ANY(${arrayLiteral(values.map((value) => encode(value, column)))})`;
 }

@@ -47,10 +47,13 @@ export async function openDatabase(link: DatabaseLink, context: SourceContext): 
   if (!link.url) return { poolSize, sessionOf: () => ANONYMOUS, run: () => Promise.reject(notLinked()) };
   const url = operatorText(link.url, context.operator);
   const { log } = context;
-  const pool = context.lease(JSON.stringify(["postgres", url, poolSize, poolTimeout, statementTimeout, prepare]), () => {
-    const value = new Pool(url, link, log);
-    return { value, close: () => value.close() };
-  });
+  const pool = context.lease(
+    JSON.stringify(["postgres", url, poolSize, poolTimeout, statementTimeout, prepare]),
+    () => {
+      const value = new Pool(url, link, log);
+      return { value, close: () => value.close() };
+    },
+  );
   if (!context.tolerateOutages) {
     await pool.verify().catch((cause: unknown) => {
       const message = `Cannot connect to ${describeDatabase(url)}: ${messageOf(cause)}`;

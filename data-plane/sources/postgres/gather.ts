@@ -17,8 +17,7 @@ export type Gathering = Read & Readonly<{ keyColumns: number; byPosition: boolea
 /** The rows of a statement by key. It may hold other requests' keys too. */
 export type Found = Readonly<{ rowsOf: ReadonlyMap<Key, readonly Row[]>; types: string; bytesPerRow: number }>;
 
-type Caller = Pick<RequestContext, "limits" | "cancelled">;
-type Ask = Readonly<{ keys: readonly Key[]; request: Caller }>;
+type Ask = Readonly<{ keys: readonly Key[]; request: RequestContext }>;
 
 function keyArrays(keys: readonly Key[], { keyColumns, byPosition }: Gathering): string[] {
   // Integers and UUIDs need no quotes.
@@ -38,7 +37,7 @@ export class Gatherer {
     this.#database = database;
   }
 
-  load(gathering: Gathering, session: Session, keys: readonly Key[], request: Caller): Promise<Found> {
+  load(gathering: Gathering, session: Session, keys: readonly Key[], request: RequestContext): Promise<Found> {
     const id = session.key === "" ? gathering.id : gathering.id + session.key;
     let loader = this.#open.get(id);
     if (!loader) {

@@ -21,7 +21,9 @@ export type Place = Readonly<{
 export function bindConditions({ resolver, readable, operator }: Place, filter = resolver.filter): BuildCondition {
   const { operation, where } = resolver;
   const writes = isWrite(operation);
-  const parts = filter.map((part) => bindFilter(part, operation === "SELECT" || operation === "COUNT", writes, operator));
+  const parts = filter.map((part) =>
+    bindFilter(part, operation === "SELECT" || operation === "COUNT", writes, operator),
+  );
   if (where) parts.push(bindWhere(where, readable, writes, operator));
   return (parent, args, request) =>
     connect(

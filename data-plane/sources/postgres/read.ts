@@ -2,6 +2,7 @@ import { exactNumber } from "../../../compiler/values/json.js";
 import { asError } from "../../engine/field-error.js";
 import type { Args, Loader } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
+import type { InFlight } from "../shared/in-flight.js";
 import { called, type Session } from "./database.js";
 import { failsEveryRead } from "./errors.js";
 import { exceededLimit, type Row } from "./exchange.js";
@@ -11,7 +12,7 @@ import { type Place, spanNameOf } from "./plan.js";
 import { bindSelect, type Select } from "./select.js";
 
 /** What the reads of one database share within a generation. */
-export type Sharing = Readonly<{ gatherer: Gatherer; inFlight: Map<string, Promise<Found>> }>;
+export type Sharing = Readonly<{ gatherer: Gatherer; inFlight: InFlight<Found> }>;
 
 /** The parents that one statement answers: `keys[i]` belongs to the parent at `indexes[i]`. */
 type Group = Readonly<{ select: Select; isKeyed: boolean; indexes: number[]; keys: Key[] }>;
@@ -28,11 +29,15 @@ export function planRead(place: Place, { gatherer, inFlight }: Sharing): Loader 
   const selectKeyed = keys.length > 0 ? bindSelect(place, keys) : selectPlain;
   const spelling = keys.length === 1 && keys[0] ? canonicalSpelling(keys[0].column) : undefined;
   const spanName = spanNameOf(resolver);
-  const dedupes = resolver.dedupe && !site.mutates;
   const nothing = { rows: NO_ROWS, row: null, count: 0, any: false }[returns];
 
   /** Gives a value straight away to each parent that needs no statement, or cannot have one. */
-  function groupParents(parents: readonly unknown[], args: readonly Args[], request: RequestContext, values: unknown[]) {
+  function groupParents(
+    parents: readonly unknown[],
+    args: readonly Args[],
+    request: RequestContext,
+    values: unknown[],
+  ) {
     const groups: Group[] = [];
     let byId: Map<string, Group> | undefined;
     let group: Group | undefined;
@@ -62,30 +67,28 @@ export function planRead(place: Place, { gatherer, inFlight }: Sharing): Loader 
 
   async function fetchPlain({ select }: Group, session: Session, request: RequestContext): Promise<Found> {
     const work = { queries: [select.plain().query], writes: false, limits: request.limits };
-    const { rows, types, bytes } = await database.run(work, session, dedupes ? undefined : () => request.cancelled);
+    const { rows, types, bytes } = await database.run(work, session, () => request.cancelled);
     return { rowsOf: new Map([[NO_KEY, rows]]), types, bytesPerRow: rows.length && bytes / rows.length };
   }
 
   function fetchGroup(group: Group, session: Session, request: RequestContext): Promise<Found> {
     if (!group.isKeyed) return fetchPlain(group, session, request);
-    const byKey = spelling && group.keys.every((key) => spelling.test(key)) ? group.select.byKey() : undefined;
+    const byKey = spelling && group.keys.every((key) => spelling.test(key)) ? group.select.byKey?.() : undefined;
     const { query, id } = byKey ?? group.select.byPosition();
     const gathering = { query, id, keyColumns: keys.length, byPosition: !byKey };
-    // Others may come to wait for a deduplicated read, so it must not end with the request that began it.
-    const caller = dedupes ? { limits: request.limits, cancelled: undefined } : request;
-    return gatherer.load(gathering, session, group.keys, caller);
+    return gatherer.load(gathering, session, group.keys, request);
   }
+
+  const fetchCounted = (group: Group, session: Session, request: RequestContext) =>
+    called(request, spanName, () => fetchGroup(group, session, request));
 
   function fetchOnce(group: Group, session: Session, request: RequestContext): Promise<Found> {
     const { id } = group.isKeyed ? group.select.byPosition() : group.select.plain();
     const key = JSON.stringify([id, session.key, group.keys]);
-    const running = inFlight.get(key) ?? fetchGroup(group, session, request).finally(() => inFlight.delete(key));
-    inFlight.set(key, running);
-    return running;
+    return inFlight.run(key, request, (shared) => fetchCounted(group, session, shared));
   }
 
-  const fetch = (group: Group, session: Session, request: RequestContext) =>
-    called(request, spanName, () => (dedupes ? fetchOnce : fetchGroup)(group, session, request));
+  const fetch = resolver.dedupe && !site.mutates ? fetchOnce : fetchCounted;
 
   /** Gives the number of rows that it used. */
   function distribute({ indexes, keys }: Group, { rowsOf, types }: Found, values: unknown[]): number {

@@ -23,7 +23,7 @@ export interface Select {
   /** Each row ends with the position of its key, from 1: Postgres decides what equals what. */
   byPosition(): Read;
   /** Each row ends with its key. Undefined when each key needs a limit or a count of its own. */
-  byKey(): Read | undefined;
+  readonly byKey: (() => Read) | undefined;
 }
 
 const DIRECTIONS = { first: sql` NULLS FIRST`, last: sql` NULLS LAST` };
@@ -76,6 +76,14 @@ function toRead(fragment: Fragment, keyArrays: number): Read {
   return { query, id: (query.statement.name || query.statement.text) + JSON.stringify(query.values) };
 }
 
+function once(build: () => Read): () => Read {
+  let read: Read | undefined;
+  return () => {
+    read ??= build();
+    return read;
+  };
+}
+
 function selectOf(place: Place, keys: readonly Comparison[], condition: Condition, order: Fragment, page: Fragment) {
   const { table, returns } = place.resolver;
   const counts = returns === "count" || returns === "any";
@@ -100,17 +108,14 @@ function selectOf(place: Place, keys: readonly Comparison[], condition: Conditio
       : sql`${typed} SELECT ${columns}, k.n FROM ${given}, ${from(matches)}`;
   };
 
-  let plain: Read | undefined;
-  let byPosition: Read | undefined;
-  let byKey: Read | undefined;
   const [only] = keys;
   return {
-    plain: () => (plain ??= toRead(sql`SELECT ${columns} FROM ${from([])}`, 0)),
-    byPosition: () => (byPosition ??= toRead(buildByPosition(), keys.length)),
-    byKey: () =>
+    plain: once(() => toRead(sql`SELECT ${columns} FROM ${from([])}`, 0)),
+    byPosition: once(() => toRead(buildByPosition(), keys.length)),
+    byKey:
       isPerKey || !only
         ? undefined
-        : (byKey ??= toRead(sql`SELECT ${columns}, ${columnOf(only.column)} FROM ${from(among())}`, 1)),
+        : once(() => toRead(sql`SELECT ${columns}, ${columnOf(only.column)} FROM ${from(among())}`, 1)),
   } satisfies Select;
 }
 

@@ -1,5 +1,6 @@
 import type { Table } from "../../../compiler/catalog/catalog.js";
 import { type DatabaseLink, isWrite, type PostgresResolver } from "../../../compiler/postgres/model.js";
+import { InFlight } from "../shared/in-flight.js";
 import type { OpenSource } from "../source.js";
 import { type Database, openDatabase } from "./database.js";
 import { Gatherer } from "./gather.js";
@@ -18,7 +19,7 @@ export const openSource: OpenSource<PostgresResolver> = async (resolvers, contex
     byTable.set(resolver.table, [...(byTable.get(resolver.table) ?? []), resolver]);
     if (opened.has(resolver.database)) continue;
     const database = await openDatabase(resolver.database, context);
-    opened.set(resolver.database, { database, gatherer: new Gatherer(database), inFlight: new Map() });
+    opened.set(resolver.database, { database, gatherer: new Gatherer(database), inFlight: new InFlight() });
   }
 
   return (resolver, site) => {
