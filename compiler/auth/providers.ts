@@ -1,7 +1,7 @@
 import { createPublicKey, type JsonWebKey } from "node:crypto";
 import type { Link } from "../config/model.js";
 import type { ConfigContext } from "../directives/directive.js";
-import { integerOption, readLinkOptions, textsOption } from "../directives/link-options.js";
+import { flagOption, integerOption, readLinkOptions, textsOption } from "../directives/link-options.js";
 import { Failure } from "../failure.js";
 import type { Template } from "../template/template.js";
 import { isRecord } from "../values/json.js";
@@ -81,6 +81,7 @@ function compileJwks(link: Link, id: string, text: string | undefined, config: C
   const options = readLinkOptions(
     link,
     {
+      forward: flagOption,
       issuer: textsOption,
       audience: textsOption,
       clockTolerance: integerOption(0, DAY_SECONDS),
@@ -113,7 +114,7 @@ export function compileProvider(link: Link, id: string, config: ConfigContext): 
   try {
     if (link.type === "Jwks") return compileJwks(link, id, text, config);
     if (text === undefined) throw new Failure("it is not a file", "Save the users in a file and link that.");
-    readLinkOptions(link, {}, config);
+    readLinkOptions(link, { forward: flagOption }, config);
     return { kind: "htpasswd", id, hashes: parseHtpasswd(text) };
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
@@ -122,4 +123,12 @@ export function compileProvider(link: Link, id: string, config: ConfigContext): 
     config.error({ code: "invalid-auth-provider", message, at: link.at, hint: error.hint ?? "" });
     return undefined;
   }
+}
+
+export const isProviderLink = ({ type }: Link): boolean => type === "Jwks" || type === "Htpasswd";
+
+/** Linking a provider passes the client's Authorization header upstream, unless one of them says not to. */
+export function forwardsAuthorization({ links }: ConfigContext): boolean {
+  const providers = links.filter(isProviderLink);
+  return providers.length > 0 && providers.every(({ meta }) => meta.forward !== false);
 }

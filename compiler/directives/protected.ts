@@ -1,5 +1,5 @@
 import { argumentsRead, type Condition, mapLookups, parseCondition } from "../auth/condition.js";
-import { type AuthProvider, compileProvider } from "../auth/providers.js";
+import { type AuthProvider, compileProvider, isProviderLink } from "../auth/providers.js";
 import { typeNameOf } from "../blueprint/types.js";
 import type { ConfigField, ConfigType, ConfigValue, DirectiveUse, Link } from "../config/model.js";
 import { Failure } from "../failure.js";
@@ -105,8 +105,7 @@ function compileCondition(
 
 function providerLinks(config: ConfigContext): Map<string, Link> {
   const links = new Map<string, Link>();
-  for (const link of config.links) {
-    if (link.type !== "Jwks" && link.type !== "Htpasswd") continue;
+  for (const link of config.links.filter(isProviderLink)) {
     const id = link.id ?? `#${links.size + 1}`;
     if (links.has(id))
       config.error({

@@ -159,3 +159,17 @@ it("decides for each parent when the arguments differ, and fetches only for thos
   expect(outcome(result)).toBe("FORBIDDEN");
   expect(upstream.requests).toEqual(["GET /bo"]);
 });
+
+it.each([
+  ["", guest.authorization],
+  ["forward: false", undefined],
+])("passes the credentials upstream unless the link says not to: meta {%s}", async (meta, expected) => {
+  await using upstream = await startUpstream(() => 1);
+  await using gateway = await startGateway({
+    "app.graphql": `schema @link(type: Jwks, src: "keys.json", meta: {${meta}}) { query: Query }
+      type Query { one: Int @protected @http(url: "${upstream.url}") }`,
+    "keys.json": issuer.keySet,
+  });
+  await gateway.query("{ one }", {}, guest);
+  expect(upstream.received.map(({ headers }) => headers.authorization)).toEqual([expected]);
+});

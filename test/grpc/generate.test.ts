@@ -99,7 +99,7 @@ it("keeps comments and deprecations, and says what it skipped or left as JSON", 
     "warning baseURL",
     "json shop.Order.labels",
   ]);
-  expect(mapped).toEqual({ count: 5, total: 6, unit: "RPC" });
+  expect(mapped).toEqual({ count: 5, total: 6, unit: "method" });
 });
 
 it("tells queries by idempotency_level, then google.api.http, then the verb", async () => {

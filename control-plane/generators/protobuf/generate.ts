@@ -82,7 +82,7 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
     ],
     options,
   );
-  progress(`Mapping ${methods.length} RPCs`);
+  progress(`Mapping ${methods.length} methods`);
   const mappable = methods.filter(({ requestStream }) => !requestStream);
   const notes = new Notes();
   for (const method of methods.filter(({ requestStream }) => requestStream))
@@ -117,6 +117,6 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
       definitions,
     }),
     notes: notes.all(),
-    mapped: { count: mappable.length, total: methods.length, unit: "RPC" },
+    mapped: { count: mappable.length, total: methods.length, unit: "method" },
   };
 };
