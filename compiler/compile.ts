@@ -1,9 +1,12 @@
+import { findNPlusOne } from "./analysis/n-plus-one.js";
 import type { Blueprint } from "./blueprint/blueprint.js";
 import { buildTypes } from "./blueprint/build.js";
+import { asSubgraph } from "./blueprint/subgraph.js";
 import { validateTypes } from "./blueprint/validate.js";
 import type { Bundle } from "./bundle/bundle.js";
 import { mergeConfig } from "./config/config.js";
 import { loadConfigFiles } from "./config/files.js";
+import { isFederationLink } from "./config/links.js";
 import { mergeSettings, readUses } from "./config/uses.js";
 import type { Diagnostic } from "./diagnostic.js";
 import type { ConfigContext, SettingsDirective } from "./directives/directive.js";
@@ -94,10 +97,14 @@ async function compileBlueprint(
   const upstream = settings("upstream", upstreamDirective);
   const [script, auth, linked] = await Promise.all([compileScript(config), compileAuth(config), readLinks(config)]);
 
-  const schema = { description, roots, types: buildTypes({ config, upstream, templates, linked }, auth) };
+  const entityReads = new Map<string, string[][]>();
+  const own = { description, roots, types: buildTypes({ config, upstream, templates, linked, entityReads }, auth) };
+  const federated = server.enableFederation ?? (written.some(isFederationLink) || undefined);
+  const schema = asSubgraph(own, federated, entityReads, config);
   const valid = validateTypes(schema, config, start);
   const routes = valid ? compileRoutes(config, { types: schema, schema: valid, server }) : [];
   templates.checkVars();
+  if (options.findNPlusOne) findNPlusOne(schema).forEach(report.warn);
   if (report.failed) return undefined;
   return { schema, server, upstream, routes, auth: auth.providers, script, env: [...templates.envNames].sort() };
 }

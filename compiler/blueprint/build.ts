@@ -8,10 +8,8 @@ import type { Auth } from "../directives/protected.js";
 import { resolverDirectives } from "../directives/registry.js";
 import { builtInScalars } from "../values/scalars.js";
 import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
+import { ENTITY_FIELD } from "./subgraph.js";
 import { type EnumValue, type Field, type InputValue, type NamedType, typeNameOf } from "./types.js";
-
-/** The hidden field of an entity type that resolves a representation. No declared field can have this name. */
-export const ENTITY_FIELD = "__entity";
 
 const memberOf = (declared: Declared) => ({
   description: declared.description,

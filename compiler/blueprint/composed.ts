@@ -19,8 +19,15 @@ export type PathResolver = Readonly<{ kind: "path"; hops: readonly Hop[] }>;
 export type MergeResolver = Readonly<{ kind: "merge"; parts: readonly Resolver[] }>;
 export type CacheResolver = Readonly<{ kind: "cache"; maxAgeMs: number; inner: Resolver }>;
 
-/** Federation's `_entities`. Each entity type has a hidden field that resolves a representation, its parent. */
-export type EntitiesResolver = Readonly<{ kind: "entities"; entities: readonly FieldRef[] }>;
+export type Entity = Readonly<{
+  /** The hidden field of the entity's type that resolves a representation, its parent. */
+  target: FieldRef;
+  /** The properties that are taken from the representation when the resolver gives none: keys and `@external` fields. */
+  supplied: readonly string[];
+}>;
+
+/** Federation's `_entities`. */
+export type EntitiesResolver = Readonly<{ kind: "entities"; entities: readonly Entity[] }>;
 
 /** Resolvers that make no call of their own. */
 export type ComposedResolver =
@@ -40,5 +47,5 @@ export function innerResolvers(resolver: Resolver): readonly Resolver[] {
 export function targetsOf(resolver: Resolver): FieldRef[] {
   if (resolver.kind === "call") return resolver.steps.map(({ target }) => target);
   if (resolver.kind === "path") return resolver.hops.flatMap((hop) => ("target" in hop ? [hop.target] : []));
-  return resolver.kind === "entities" ? [...resolver.entities] : innerResolvers(resolver).flatMap(targetsOf);
+  return innerResolvers(resolver).flatMap(targetsOf);
 }

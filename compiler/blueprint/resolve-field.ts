@@ -7,6 +7,7 @@ import { ALL_ROOTS, type TemplateCompiler } from "../template/compiler.js";
 import { walkPath } from "../template/paths.js";
 import { referencesOf } from "../template/template.js";
 import type { Resolver } from "./resolver.js";
+import { ENTITY_FIELD } from "./subgraph.js";
 import type { Field, TypeRef } from "./types.js";
 
 /** What resolving any field needs. */
@@ -16,6 +17,8 @@ export type Resolving = Readonly<{
   templates: TemplateCompiler;
   /** What each directive's `link` gave, by the directive's name. */
   linked: ReadonlyMap<string, unknown>;
+  /** Filled in with what the resolver of each entity type reads. */
+  entityReads: Map<string, (readonly string[])[]>;
 }>;
 
 const STREAMING: ReadonlySet<Resolver["kind"]> = new Set(["http", "grpc", "graphql", "listen"]);
@@ -38,7 +41,7 @@ function checkRootField(resolver: Resolver | undefined, { field, root, coordinat
 export function resolveField(
   parent: ConfigType,
   field: ConfigField,
-  { config, upstream, templates, linked }: Resolving,
+  { config, upstream, templates, linked, entityReads }: Resolving,
   coordinate = `${parent.name}.${field.name}`,
 ): Pick<Field, "resolver" | "reads"> {
   const root = rootOf(parent, config);
@@ -46,8 +49,8 @@ export function resolveField(
   const uses = field.directives.filter(({ name }) => resolverDirectives.has(name));
   const value: TypeRef = { kind: "named", name: parent.name };
   const args = { owner: coordinate, args: field.args };
-  const reads = new Set<string>();
-  let readsAll = false;
+  const paths: (readonly string[])[] = [];
+  if (field.name === ENTITY_FIELD) entityReads.set(parent.name, paths);
   const context: FieldContext = {
     config,
     upstream,
@@ -63,10 +66,7 @@ export function resolveField(
       if (options && "over" in options) return templates.compile(written, at, { prefix, roots: [] });
       const roots = root ? ALL_ROOTS.filter((name) => name !== "value") : ALL_ROOTS;
       const template = templates.compile(written, at, { prefix, roots, args: options?.args ?? args, value, field });
-      for (const { path } of referencesOf(template).filter((reference) => reference.root === "value")) {
-        if (path[0] === undefined) readsAll = true;
-        else reads.add(path[0]);
-      }
+      for (const reference of referencesOf(template)) if (reference.root === "value") paths.push(reference.path);
       return template;
     },
     typeOf({ root: from, path }) {
@@ -75,7 +75,7 @@ export function resolveField(
       return walked.kind === "found" && walked.type ? { type: walked.type, optional: walked.optional } : undefined;
     },
     readsWholeParent() {
-      readsAll = true;
+      paths.push([]);
     },
   };
   const parts = uses.flatMap(
@@ -88,5 +88,8 @@ export function resolveField(
       ? { kind: "merge", parts }
       : parts[0];
   checkRootField(resolver, context);
-  return { resolver: resolver && withCache(resolver, context), reads: readsAll ? "all" : [...reads] };
+  const reads = paths.some(({ length }) => length === 0)
+    ? "all"
+    : [...new Set(paths.flatMap((path) => path.slice(0, 1)))];
+  return { resolver: resolver && withCache(resolver, context), reads };
 }

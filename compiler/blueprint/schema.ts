@@ -25,6 +25,7 @@ import {
 } from "graphql";
 import { builtInScalars, exactFloat, exactId, opaqueScalar } from "../values/scalars.js";
 import type { Field, InputValue, NamedType, SchemaTypes, TypeRef } from "./types.js";
+import { visibleTypes } from "./visible.js";
 
 const STANDARD_SCALARS = [GraphQLInt, exactFloat, GraphQLString, GraphQLBoolean, exactId];
 
@@ -39,7 +40,9 @@ if (defaultValueField && printFromValue) {
 }
 
 /** The schema that clients see, for graphql-js to validate and introspect with. It has no resolvers. */
-export function buildSchema({ description, roots, types }: SchemaTypes, { assumeValid = false } = {}): GraphQLSchema {
+export function buildSchema(schemaTypes: SchemaTypes, { assumeValid = false } = {}): GraphQLSchema {
+  const { description, roots } = schemaTypes;
+  const types = visibleTypes(schemaTypes);
   const built = new Map<string, GraphQLNamedType>(STANDARD_SCALARS.map((type) => [type.name, type]));
 
   function named<Type extends GraphQLNamedType>(name: string): Type {
@@ -112,14 +115,14 @@ export function buildSchema({ description, roots, types }: SchemaTypes, { assume
     }
   }
 
-  for (const type of types.values()) built.set(type.name, build(type));
+  for (const type of types) built.set(type.name, build(type));
   const root = (name: string | undefined) => (name === undefined ? undefined : named<GraphQLObjectType>(name));
   const schema = new GraphQLSchema({
     description,
     query: root(roots.query),
     mutation: root(roots.mutation),
     subscription: root(roots.subscription),
-    types: [...types.keys()].map(named),
+    types: types.map(({ name }) => named(name)),
     assumeValid,
   });
   fillDefaults(schema);

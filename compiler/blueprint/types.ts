@@ -79,6 +79,9 @@ export const typeNameOf = (type: TypeRef): string => (type.kind === "named" ? ty
 export const nullableOf = (type: TypeRef): TypeRef => (type.kind === "nonNull" ? type.of : type);
 export const isList = (type: TypeRef): boolean => nullableOf(type).kind === "list";
 
+export const listDepth = (type: TypeRef): number =>
+  type.kind === "named" ? 0 : listDepth(type.of) + (type.kind === "list" ? 1 : 0);
+
 export function printTypeRef(type: TypeRef): string {
   if (type.kind === "named") return type.name;
   return type.kind === "list" ? `[${printTypeRef(type.of)}]` : `${printTypeRef(type.of)}!`;

@@ -18,3 +18,7 @@ directive @interfaceObject on OBJECT
 directive @inaccessible on ${ANYWHERE}
 directive @tag(name: String!) repeatable on ${ANYWHERE}`,
 };
+
+/** Their names. They do nothing here but appear in `_service { sdl }`. */
+export const FEDERATION_DIRECTIVES: readonly string[] =
+  federationDirectives.definition.match(/(?<=^directive @)\w+/gm) ?? [];

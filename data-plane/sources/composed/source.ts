@@ -1,11 +1,63 @@
-import type { ComposedResolver } from "../../../compiler/blueprint/composed.js";
+import type { CacheResolver, ComposedResolver } from "../../../compiler/blueprint/composed.js";
+import { fieldFinder } from "../../../compiler/blueprint/lookup.js";
+import type { Resolver } from "../../../compiler/blueprint/resolver.js";
+import type { Loader, Site } from "../../engine/port.js";
 import type { OpenSource } from "../source.js";
-import { bindTemplate } from "../templates.js";
+import type { ValueCache } from "./cache.js";
+import { type Composing, planCall } from "./call.js";
+import { planEntities } from "./entities.js";
+import { planExpr } from "./expr.js";
+import { planMerge } from "./merge.js";
+import { planPath } from "./path.js";
 
-export const openSource: OpenSource<ComposedResolver> =
-  async (_resolvers, { operator }) =>
-  (resolver) => {
-    if (resolver.kind !== "expr") throw new Error(`Resolvers of kind "${resolver.kind}" are not built yet.`);
-    const evaluate = bindTemplate(resolver.body, operator);
-    return { load: (parents, args, request) => parents.map((parent, at) => evaluate(parent, args[at] ?? {}, request)) };
+const isBatched = (resolver: Resolver | undefined): boolean =>
+  resolver !== undefined && "calls" in resolver && resolver.calls.kind === "batched";
+
+export const openSource: OpenSource<ComposedResolver> = async (resolvers, source) => {
+  const find = fieldFinder(source.blueprint.schema);
+  const context: Composing = {
+    blueprint: source.blueprint,
+    operator: source.operator,
+    planField: (site) => source.planField(site),
+    fieldOf(ref) {
+      const field = find(ref);
+      if (!field) throw new Error(`The blueprint has no field ${ref.type}.${ref.field}.`);
+      return field;
+    },
   };
+  const cached = resolvers.filter((resolver) => resolver.kind === "cache");
+  const scopes = new Map(cached.map((resolver, index) => [resolver, index]));
+  const cache: ValueCache | undefined = cached.length > 0 ? new (await import("./cache.js")).ValueCache() : undefined;
+
+  function planCache(resolver: CacheResolver, site: Site): Loader {
+    const { inner, maxAgeMs } = resolver;
+    const around = (loader: Loader, fetcher: Resolver | undefined, step = ""): Loader =>
+      cache?.around(loader, { scope: `${scopes.get(resolver)}${step}`, maxAgeMs, batched: isBatched(fetcher) }) ??
+      loader;
+    if (inner.kind !== "call") return around(source.planResolver(inner, site), inner);
+    // Each step is kept apart, since a later one's key is known only once the one before has answered.
+    return planCall(inner, site, context, (loader, target) =>
+      around(loader, find(target)?.resolver, `.${target.field}`),
+    );
+  }
+
+  return (resolver, site) => {
+    switch (resolver.kind) {
+      case "expr":
+        return planExpr(resolver.body, context.operator);
+      case "call":
+        return planCall(resolver, site, context);
+      case "path":
+        return planPath(resolver, site, context);
+      case "merge":
+        return planMerge(
+          resolver.parts.map((part) => source.planResolver(part, site)),
+          site.mutates,
+        );
+      case "cache":
+        return planCache(resolver, site);
+      case "entities":
+        return planEntities(resolver, site, context);
+    }
+  };
+};

@@ -1,0 +1,102 @@
+import type { CallResolver, CallStep, FieldRef } from "../../../compiler/blueprint/composed.js";
+import { type Field, isList, typeNameOf } from "../../../compiler/blueprint/types.js";
+import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Args, Loader, Site } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { isAbsent } from "../shared/headers.js";
+import type { SourceContext } from "../source.js";
+import { bindTemplate, type Operator, readKey } from "../templates.js";
+import { attempt, type Loaded, loadSettled, type Values, whenLoaded } from "./batch.js";
+
+export type Composing = Pick<SourceContext, "blueprint" | "operator" | "planField"> &
+  Readonly<{ fieldOf(ref: FieldRef): Field }>;
+
+const ROOT = Object.freeze({});
+const NO_CALL = Symbol("no call");
+
+type BuildArgs = (parent: unknown, input: unknown, request: RequestContext) => Args | typeof NO_CALL;
+
+/** `input` is the field's arguments for the first step, and the result of the step before for a later one. */
+function bindArgs(step: CallStep, target: Field, piped: boolean, mutates: boolean, operator: Operator): BuildArgs {
+  if (target.args.length === 0) return (_parent, input) => (piped ? (input as Args) : ROOT);
+  const given = bindTemplate(step.args, operator);
+  const defaults = bindTemplate(step.defaults, operator)(undefined, {}, undefined as never);
+  const named = new Set(step.args.kind === "object" ? step.args.entries.map(([key]) => key) : []);
+  return (parent, input, request) => {
+    const values = given(parent, input as Args, request);
+    const entries: [string, unknown][] = [];
+    for (const { name, property, type } of target.args) {
+      const found = readKey(piped && !named.has(property) && isRecord(input) ? input : values, property);
+      const value = found === undefined ? readKey(defaults, property) : found;
+      if (isAbsent(value) && type.kind === "nonNull") {
+        if (mutates) throw new FieldError("BAD_USER_INPUT", `There is no value for "${name}" of "${target.name}".`);
+        return NO_CALL;
+      }
+      const single = isList(type) && !isAbsent(value) && !Array.isArray(value);
+      if (value !== undefined) entries.push([property, single ? [value] : value]);
+    }
+    return Object.fromEntries(entries);
+  };
+}
+
+/** `wrap` goes around each step that only reads. */
+export function planCall(
+  { steps }: CallResolver,
+  site: Site,
+  context: Composing,
+  wrap = (loader: Loader, _target: FieldRef): Loader => loader,
+): Loader {
+  const planned = steps.map((step, index) => {
+    const field = context.fieldOf(step.target);
+    const mutates = step.target.type === context.blueprint.schema.roots.mutation;
+    const isResult = index === steps.length - 1 && typeNameOf(field.type) === typeNameOf(site.field.type);
+    const selection = isResult ? site.selection : undefined;
+    const loader = context.planField({ parentType: step.target.type, field, selection, mutates });
+    return {
+      loader: mutates ? loader : wrap(loader, step.target),
+      argsOf: bindArgs(step, field, index > 0, mutates, context.operator),
+      // A parent with no key to call with has no match.
+      nothing: isList(field.type) ? [] : null,
+      keyOf: isResult ? loader.keyOf : undefined,
+    };
+  });
+
+  function run(index: number, parents: Values, inputs: Values, request: RequestContext): Loaded {
+    const step = planned[index];
+    if (!step) return inputs;
+    const args = inputs.map((input, at) =>
+      input instanceof Error ? input : attempt(() => step.argsOf(parents[at], input, request)),
+    );
+    const calls = args.filter((one): one is Args => one !== NO_CALL && !(one instanceof Error));
+    return whenLoaded(
+      loadSettled(
+        step.loader,
+        calls.map(() => ROOT),
+        calls,
+        request,
+      ),
+      (values) => {
+        let next = 0;
+        const results = args.map((one) =>
+          one === NO_CALL ? step.nothing : one instanceof Error ? one : values[next++],
+        );
+        return run(index + 1, parents, results, request);
+      },
+    );
+  }
+
+  const only = planned.length === 1 ? planned[0] : undefined;
+  const callKey = only?.loader.callKey;
+  return {
+    load: (parents, args, request) => run(0, parents, args, request),
+    keyOf: planned.at(-1)?.keyOf,
+    callKey:
+      only &&
+      callKey &&
+      ((parent, input, request) => {
+        const args = only.argsOf(parent, input, request);
+        return stringifyJson(args === NO_CALL ? null : callKey(ROOT, args, request));
+      }),
+  };
+}

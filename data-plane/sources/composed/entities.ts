@@ -1,0 +1,106 @@
+import type { EntitiesResolver, Entity } from "../../../compiler/blueprint/composed.js";
+import { type NamedType, typeNameOf } from "../../../compiler/blueprint/types.js";
+import { isRecord } from "../../../compiler/values/json.js";
+import { FieldError } from "../../engine/field-error.js";
+import type { Loader, SelectedField, Selection, Site } from "../../engine/port.js";
+import type { RequestContext } from "../../engine/request.js";
+import { isAbsent } from "../shared/headers.js";
+import { loadSettled } from "./batch.js";
+import type { Composing } from "./call.js";
+
+type KeyOf = NonNullable<Loader["keyOf"]>;
+type Row = Record<string, unknown>;
+
+const NO_ARGS = Object.freeze({});
+
+/** A router writes clients' names; resolvers read the upstream's. Keys that name no field are dropped. */
+function toUpstream(value: unknown, type: NamedType | undefined, types: ReadonlyMap<string, NamedType>): unknown {
+  if (Array.isArray(value)) return value.map((item) => toUpstream(item, type, types));
+  if (type?.kind === "enum") return type.values.find(({ name }) => name === value)?.wire ?? value;
+  if (type?.kind !== "object" || !isRecord(value)) return value;
+  const given = type.fields.filter(({ name, hidden }) => !hidden && Object.hasOwn(value, name));
+  return Object.fromEntries(
+    given.map(({ name, property, type: ref }) => [
+      property,
+      toUpstream(value[name], types.get(typeNameOf(ref)), types),
+    ]),
+  );
+}
+
+/** https://www.apollographql.com/docs/graphos/schema-design/federated-schemas/reference/subgraph-spec */
+export function planEntities({ entities }: EntitiesResolver, site: Site, context: Composing): Loader {
+  const { types } = context.blueprint.schema;
+  const byName = new Map(entities.map((entity) => [entity.target.type, entity]));
+  const loaders = new Map<Entity, Loader>();
+  const keys = new Map<SelectedField, KeyOf>();
+
+  function noteKeys(selection: Selection | undefined, keyOf: KeyOf): void {
+    for (const selected of selection?.possibleTypes.flatMap((type) => selection.fieldsOf(type)) ?? []) {
+      keys.set(selected, keyOf);
+      if (!selected.field.resolver) noteKeys(selected.selection, keyOf);
+    }
+  }
+
+  /** On first use, since a router asks for one or two of what may be very many types. */
+  function plan({ target }: Entity): Loader {
+    const fieldsOf = (type: string): readonly SelectedField[] => site.selection?.fieldsOf(type) ?? [];
+    const selection = site.selection && { typeName: target.type, possibleTypes: [target.type], fieldsOf };
+    const loader = context.planField({
+      parentType: target.type,
+      field: context.fieldOf(target),
+      selection,
+      mutates: false,
+    });
+    if (loader.keyOf) noteKeys(selection, loader.keyOf);
+    return loader;
+  }
+
+  async function loadType(
+    entity: Entity,
+    representations: readonly unknown[],
+    request: RequestContext,
+  ): Promise<unknown[]> {
+    const { target, supplied } = entity;
+    const loader = loaders.get(entity) ?? plan(entity);
+    loaders.set(entity, loader);
+    const parents = representations.map((given) => toUpstream(given, types.get(target.type), types) as Row);
+    const values = await loadSettled(
+      loader,
+      parents,
+      parents.map(() => NO_ARGS),
+      request,
+    );
+    return values.map((value, at) => {
+      if (isAbsent(value) || value instanceof Error) return value;
+      const fromRouter = Object.entries(parents[at] as Row).filter(([key]) => supplied.includes(key));
+      return { [target.type]: isRecord(value) ? { ...Object.fromEntries(fromRouter), ...value } : value };
+    });
+  }
+
+  async function resolve(representations: readonly unknown[], request: RequestContext): Promise<unknown[]> {
+    const results = new Array<unknown>(representations.length);
+    const positions = new Map<Entity, number[]>();
+    representations.forEach((representation, at) => {
+      const name = isRecord(representation) ? representation.__typename : undefined;
+      const entity = typeof name === "string" ? byName.get(name) : undefined;
+      if (!entity) results[at] = new FieldError("BAD_USER_INPUT", "The representation's __typename names no entity.");
+      else if (!positions.get(entity)?.push(at)) positions.set(entity, [at]);
+    });
+    const loads = [...positions].map(async ([entity, places]) => {
+      const values = await loadType(
+        entity,
+        places.map((at) => representations[at]),
+        request,
+      );
+      for (const [index, at] of places.entries()) results[at] = values[index];
+    });
+    await Promise.all(loads);
+    return results;
+  }
+
+  return {
+    load: (_parents, args, request) =>
+      Promise.all(args.map(({ representations }) => resolve(representations as unknown[], request))),
+    keyOf: (selected) => keys.get(selected)?.(selected) ?? selected.field.property,
+  };
+}
