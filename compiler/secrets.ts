@@ -18,6 +18,9 @@ const PATTERNS = [
   `(?<![\\w-])${SECRET_NAME}["']?[ \\t]*:[ \\t]*(?:${QUOTED})`,
   `^[ \\t-]*${SECRET_NAME}:[ \\t]+(?<bare>(?!(?:String|ID|Int|Float|Boolean|JSON)\\b|\\w+!|\\d{1,7}$)[^\\s"'{[#]\\S*)$`,
   `\\b(?:Bearer|Basic) (?<bare>(?=[a-z]*[\\d._~+/=-])[\\w.~+/=-]{8,})`,
+  // A hash in an htpasswd file, and the key of a symmetric JWK.
+  "^[^\\s:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
+  `"k"\\s*:\\s*"(?<bare>[\\w=-]{8,})"`,
   "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>[^-]+)",
 ].map((source) => new RegExp(source, "dgim"));
 

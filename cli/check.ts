@@ -1,0 +1,52 @@
+import { join, relative } from "node:path";
+import { printSchemaTypes } from "../compiler/blueprint/print.js";
+import { readBundle } from "../compiler/bundle/read.js";
+import { compile } from "../compiler/compile.js";
+import { type Diagnostic, formatDiagnostic } from "../compiler/diagnostic.js";
+
+type CheckResult = Readonly<{ ok: boolean; diagnostics: readonly Diagnostic[]; schema?: string }>;
+
+const isNPlusOne = ({ code }: Diagnostic): boolean => code === "n-plus-one";
+const counted = (count: number, noun: string): string[] =>
+  count === 0 ? [] : [`${count} ${noun}${count === 1 ? "" : "s"}`];
+
+/** Diagnostics name their files from the working directory, so that terminals and editors can open them. */
+export async function checkFiles(
+  files: readonly string[],
+  wanted: Readonly<{ nPlusOne: boolean; schema: boolean }>,
+): Promise<CheckResult> {
+  const { bundle, root } = await readBundle(files);
+  const { blueprint, diagnostics } = await compile(bundle, {
+    purpose: "check",
+    env: process.env,
+    findNPlusOne: wanted.nPlusOne,
+  });
+  return {
+    ok: blueprint !== undefined && !diagnostics.some(isNPlusOne),
+    diagnostics: diagnostics.map((found) => ({
+      ...found,
+      at: { ...found.at, file: relative(".", join(root, found.at.file)) },
+    })),
+    schema: wanted.schema && blueprint ? printSchemaTypes(blueprint.schema) : undefined,
+  };
+}
+
+export function showCheck(result: CheckResult, { json }: Readonly<{ json: boolean }>): void {
+  if (json) return void process.stdout.write(`${JSON.stringify(result, null, 2)}\n`);
+  const { ok, diagnostics, schema } = result;
+  // Standard output holds the result: the schema if that was asked for, else the findings and the verdict.
+  const results = schema === undefined ? process.stdout : process.stderr;
+  for (const found of diagnostics)
+    (isNPlusOne(found) ? results : process.stderr).write(`${formatDiagnostic(found)}\n\n`);
+  const findings = diagnostics.filter(isNPlusOne).length;
+  const errors = diagnostics.filter(({ severity }) => severity === "error").length;
+  const counts = [
+    ...counted(errors, "error"),
+    ...counted(findings, "N+1 field"),
+    ...counted(diagnostics.length - errors - findings, "warning"),
+  ].join(", ");
+  (errors > 0 ? process.stderr : results).write(
+    ok ? `The config is valid${counts && `, with ${counts}`}.\n` : `The check failed: ${counts}.\n`,
+  );
+  if (schema !== undefined) process.stdout.write(schema);
+}

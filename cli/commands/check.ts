@@ -1,0 +1,27 @@
+import { Args, Command, Flags } from "@oclif/core";
+
+export default class Check extends Command {
+  static override summary = "Report every mistake in a config, without serving it.";
+  static override examples = [
+    "gqlforge check app.graphql",
+    "gqlforge check app.graphql --n-plus-one-queries",
+    "gqlforge check app.graphql --schema > schema.graphql",
+  ];
+  static override strict = false;
+  static override args = { files: Args.string({ description: "Config files, merged in order.", required: true }) };
+  static override flags = {
+    "n-plus-one-queries": Flags.boolean({
+      summary: "Fail if a field calls its upstream once for each item of a list, and show where.",
+    }),
+    schema: Flags.boolean({ summary: "Print the schema that clients would see." }),
+    json: Flags.boolean({ summary: "Print the result as JSON." }),
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Check);
+    const { checkFiles, showCheck } = await import("../check.js");
+    const result = await checkFiles(argv as string[], { nPlusOne: flags["n-plus-one-queries"], schema: flags.schema });
+    showCheck(result, flags);
+    if (!result.ok) this.exit(1);
+  }
+}
