@@ -1,3 +1,25 @@
 #!/usr/bin/env node
-const { main } = await import("../dist/cli/main.js");
-await main(process.argv.slice(2));
+import { existsSync, readFileSync } from "node:fs";
+
+const argv = process.argv.slice(2);
+const built = (path) => new URL(`../dist/${path}`, import.meta.url);
+
+/** Help is rendered at build time, because loading oclif takes several times as long as starting Node. */
+function storedHelp() {
+  const words = argv.filter((word, at) => word !== "--help" && word !== "-h" && !(word === "help" && at === 0));
+  if (argv.length > 0 && words.length === argv.length) return undefined;
+  return new Map(Object.entries(JSON.parse(readFileSync(built("help.json"), "utf8")))).get(words.join(" "));
+}
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on("error", (error) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
+if (!existsSync(built("help.json"))) {
+  process.stderr.write("error: GQLForge is not built.\n  hint: Run `npm install` in its folder.\n");
+  process.exit(1);
+}
+const help = storedHelp();
+if (help) process.stdout.write(help);
+else await (await import("../dist/cli/main.js")).main(argv);

@@ -1,5 +1,7 @@
 import { Failure, messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
+import { listen } from "../../migrations/listen.js";
+import { GRAPH_CHANNEL } from "../../migrations/protocol.js";
 import { ControlDatabase } from "./control-database.js";
 import { DiskCache } from "./disk-cache.js";
 import { Follower } from "./follower.js";
@@ -7,7 +9,6 @@ import { Host, type HostFlags, ListenFailure } from "./host.js";
 import { Loop } from "./loop.js";
 import { Reporter } from "./reporter.js";
 import { VersionBuilder } from "./versions.js";
-import { listenForChanges } from "./wake-ups.js";
 
 /** Catches up when a notification was lost. */
 const POLL_MS = 5000;
@@ -78,14 +79,18 @@ export async function startNode({
     cached = undefined;
   });
 
-  const stopListening = listenForChanges(database.connection, graph, log, wake);
+  const listener = listen({ ...database.connection, application_name: "gqlforge-node-listen" }, [GRAPH_CHANNEL], {
+    notified: (_channel, changed) => changed === graph && wake(),
+    listening: wake,
+    lost: (error) => log.warn(explain(error), "not listening to the control database"),
+  });
   await loop.wake();
   await reporter.start();
   return {
     url: () => host.url,
     failed,
     async close() {
-      stopListening();
+      listener.close();
       builder.close();
       await loop.stop();
       await Promise.all([reporter.leave(), cache.settled()]);

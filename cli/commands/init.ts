@@ -1,0 +1,21 @@
+import { join } from "node:path";
+import { Args, Command, Flags } from "@oclif/core";
+
+export default class Init extends Command {
+  static override summary = "Write a starter config, with directive definitions for editors.";
+  static override examples = ["gqlforge init", "gqlforge init my-api"];
+  static override args = {
+    dir: Args.string({ description: "The folder to write to.", default: ".", ignoreStdin: true }),
+  };
+  static override flags = { json: Flags.boolean({ summary: "Print the files written and kept as JSON." }) };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Init);
+    const { writeStarter } = await import("../starter.js");
+    const outcome = await writeStarter(args.dir);
+    if (flags.json) return this.log(JSON.stringify(outcome));
+    for (const path of outcome.written) this.log(`Wrote ${path}`);
+    for (const path of outcome.kept) this.log(`Kept your ${path}`);
+    this.logToStderr(`Next: gqlforge start ${join(args.dir, "app.graphql")} --watch`);
+  }
+}

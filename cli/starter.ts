@@ -1,0 +1,30 @@
+import { existsSync } from "node:fs";
+import { mkdir, readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { directiveDefinitions } from "../compiler/directives/registry.js";
+import { Failure, messageOf } from "../compiler/failure.js";
+import { packageFile } from "../compiler/package-file.js";
+
+const DEFINITIONS = "gqlforge.graphqls";
+
+/** Leaves the user's own files as they are, and always renews the definitions, which belong to this release. */
+export async function writeStarter(folder: string): Promise<Readonly<{ written: string[]; kept: string[] }>> {
+  const files = {
+    "app.graphql": await readFile(packageFile("examples/starter/app.graphql"), "utf8"),
+    ".graphqlrc.yml": `schema:\n  - ${DEFINITIONS}\n  - app.graphql\n`,
+    [DEFINITIONS]: `# GQLForge's directives, for editors. \`gqlforge init\` rewrites this file.\n\n${directiveDefinitions().trim()}\n`,
+  };
+  const outcome = { written: [] as string[], kept: [] as string[] };
+  try {
+    await mkdir(folder, { recursive: true });
+    for (const [name, text] of Object.entries(files)) {
+      const path = join(folder, name);
+      const keep = name !== DEFINITIONS && existsSync(path);
+      if (!keep) await writeFile(path, text);
+      outcome[keep ? "kept" : "written"].push(path);
+    }
+  } catch (error) {
+    throw new Failure(`Cannot write to ${folder}: ${messageOf(error)}`, "Name a folder that you may write to.");
+  }
+  return outcome;
+}
