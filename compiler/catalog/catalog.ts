@@ -12,7 +12,7 @@ export type Column = Readonly<{
   notNull: boolean;
   /** True for serial and identity columns too. */
   hasDefault: boolean;
-  /** False for a generated or an ALWAYS identity column, and for a view's computed one. */
+  /** False for a generated or an ALWAYS identity column, and in a view that takes no rows. */
   writable: boolean;
   comment?: string;
 }>;
@@ -32,6 +32,7 @@ export type Table = Readonly<{
   /** Unique constraints, and unique indexes that are whole and on plain columns. */
   uniqueKeys: readonly (readonly string[])[];
   foreignKeys: readonly ForeignKey[];
+  /** A view takes only the writes for which it has an INSTEAD OF trigger or an INSTEAD rule. */
   can: Readonly<{ insert: boolean; update: boolean; delete: boolean }>;
   /** Set on a materialized view that cannot be read until it is refreshed. */
   unpopulated?: true;

@@ -20,7 +20,7 @@ export type RelationRow = Readonly<{
   schema: string;
   name: string;
   kind: Table["kind"];
-  /** Bits, as `pg_relation_is_updatable` gives them. */
+  /** The bits of `pg_trigger.tgtype` for the writes that it takes. */
   events: number;
   populated: boolean;
   comment: string | null;
@@ -61,7 +61,11 @@ with relations as (
   select c.oid as id, n.nspname as schema, c.relname as name,
     case when c.relispartition then 'partition' when c.relkind = 'v' then 'view'
       when c.relkind = 'm' then 'materializedView' when c.relkind = 'f' then 'foreignTable' else 'table' end as kind,
-    case c.relkind when 'v' then pg_relation_is_updatable(c.oid, true) when 'm' then 0 else 28 end as events,
+    case c.relkind when 'm' then 0 when 'v' then
+      (select coalesce(bit_or(tgtype), 0) from pg_trigger where tgrelid = c.oid and tgtype & 64 <> 0) |
+      (select coalesce(bit_or(case ev_type when '3' then 4 when '4' then 8 when '2' then 16 end), 0)
+        from pg_rewrite where ev_class = c.oid and is_instead and ev_qual::text = '<>')
+      else 28 end as events,
     c.relispopulated as populated, obj_description(c.oid, 'pg_class') as comment
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.relkind in ('r', 'p', 'v', 'm', 'f') and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'
@@ -69,11 +73,7 @@ with relations as (
 ), columns as (
   select a.attrelid as relation, a.attnum as number, a.attname as name, a.atttypid as type, a.attnotnull as "notNull",
     a.atthasdef or a.attidentity <> '' as "hasDefault",
-    case r.kind when 'view' then pg_column_is_updatable(a.attrelid, a.attnum, true)
-        -- An INSTEAD trigger or rule for INSERT or UPDATE may take any column.
-        or a.attrelid in (select tgrelid from pg_trigger where tgtype & 64 <> 0 and tgtype & 20 <> 0)
-        or a.attrelid in (select ev_class from pg_rewrite where is_instead and ev_type in ('2', '3'))
-      when 'materializedView' then false else a.attgenerated = '' and a.attidentity <> 'a' end as writable,
+    r.events & 20 <> 0 and a.attgenerated = '' and a.attidentity <> 'a' as writable,
     col_description(a.attrelid, a.attnum) as comment
   from pg_attribute a join relations r on r.id = a.attrelid
   where a.attnum > 0 and not a.attisdropped

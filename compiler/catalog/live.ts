@@ -7,7 +7,7 @@ import { inCatalogOrder } from "./order.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
-const EVENT_BITS = { update: 4, insert: 8, delete: 16 };
+const EVENT_BITS = { insert: 4, delete: 8, update: 16 };
 const TYPE_KINDS: Readonly<Record<string, "composite" | "range">> = { c: "composite", r: "range", m: "range" };
 
 const HINTS: Readonly<Record<string, string>> = {

@@ -27,7 +27,11 @@ it("reads columns, keys and comments, with domains resolved and extensions left 
   ]);
   expect(b.comment).toBe("Second");
   expect(b.foreignKeys).toEqual([{ columns: ["code"], target: { schema: "public", table: "a", columns: ["code"] } }]);
-  expect(v).toMatchObject({ kind: "view", can: { update: true }, columns: [{ writable: true }, { writable: false }] });
+  expect(v).toMatchObject({
+    kind: "view",
+    can: { update: false },
+    columns: [{ writable: false }, { writable: false }],
+  });
 });
 
 it("says why it cannot connect, without the password", async () => {

@@ -30,12 +30,13 @@ export function dispatch<Context, Result>(
   return handler?.(body, context);
 }
 
-/** Every node with this tag, at any depth, but not inside a node tagged `except`. */
-export function descendants<T extends Tag>(tree: unknown, tag: T, except?: Tag): Body<T>[] {
+/** Every node with this tag, at any depth. */
+export function descendants<T extends Tag>(tree: unknown, tag: T): Body<T>[] {
   if (typeof tree !== "object" || tree === null) return [];
-  return Object.entries(tree).flatMap(([key, child]) =>
-    key === except ? [] : [...(key === tag ? [child as Body<T>] : []), ...descendants(child, tag, except)],
-  );
+  return Object.entries(tree).flatMap(([key, child]) => [
+    ...(key === tag ? [child as Body<T>] : []),
+    ...descendants(child, tag),
+  ]);
 }
 
 export const strings = (nodes: readonly Node[] | undefined): string[] =>

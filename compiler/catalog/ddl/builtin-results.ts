@@ -43,12 +43,6 @@ const INSTANTS = list("date timestamp timestamptz");
 const STRINGS = list("text varchar bpchar name");
 const COMPARISONS = new Set(list("= <> < > <= >= ~ ~* !~ !~* ~~ ~~* !~~ !~~* @> <@ && ? ?| ?& @@ @?"));
 
-/** Whether a call makes one row of many or many of one, which keeps a view from being written to. */
-export const changesRows = (name: string): boolean =>
-  STATISTICS.test(name) ||
-  /^(count|sum|min|max|every|corr|any_value|(bool|bit)_(and|or)|unnest|generate_series)$/.test(name) ||
-  /(_?agg|_elements(_text)?|_object_keys|_to_table|_matches|_path_query)$/.test(name);
-
 /** The name of a built-in type, else the empty string. */
 function nameOf(given: Type | undefined): string {
   const type = given && withoutDomain(given);

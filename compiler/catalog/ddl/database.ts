@@ -47,13 +47,11 @@ export type Relation = Named & {
   unpopulated?: boolean;
   /** What a view's query reads. */
   reads?: Set<Relation | Attribute>;
-  /** The relation to which Postgres passes writes to a simple view. */
-  base?: Relation | undefined;
   /** INSTEAD triggers and rules, by name. */
   instead: Map<string, WriteEvent[]>;
 };
 
-type Routine = Readonly<{ returns: Type; isAggregate: boolean; returnsSet: boolean; changesTables: boolean }>;
+type Routine = Readonly<{ returns: Type; changesTables: boolean }>;
 
 /** A statement that cannot be followed offline, or that Postgres would refuse. It becomes a warning. */
 export class Unfollowed extends Error {

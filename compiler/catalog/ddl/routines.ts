@@ -58,8 +58,6 @@ export const ROUTINE_STATEMENTS: Cases<Context, void> = {
     context.db.routines.set(name, {
       // We do not choose among overloads.
       returns: JSON.stringify(earlier) === JSON.stringify(returns) ? returns : UNKNOWN,
-      isAggregate: false,
-      returnsSet: returnType?.setof === true,
       changesTables: CHANGES_TABLES.test(body) || callsChanger(body, context),
     });
   },
@@ -72,7 +70,7 @@ export const ROUTINE_STATEMENTS: Cases<Context, void> = {
     const final = partsOf(option(definition, "finalfunc")).at(-1);
     const state = unwrap(option(definition, "stype"), "TypeName");
     const returns = (final === undefined ? findType(state, context) : db.routines.get(final)?.returns) ?? UNKNOWN;
-    db.routines.set(name.name, { returns, isAggregate: true, returnsSet: false, changesTables: false });
+    db.routines.set(name.name, { returns, changesTables: false });
   },
 
   CallStmt: ({ funccall }, context) => warnOfCalls({ FuncCall: funccall }, context),

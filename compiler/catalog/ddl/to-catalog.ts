@@ -35,20 +35,8 @@ function typeOf(type: Type): ColumnType {
 
 const forbidsNull = (type: Type): boolean => type.kind === "domain" && (type.notNull || forbidsNull(type.base));
 
-const intercepts = ({ instead }: Relation, event: WriteEvent): boolean =>
-  [...instead.values()].some((events) => events.includes(event));
-
-function passesWrites(relation: Relation, { source }: Attribute): boolean {
-  if (relation.kind !== "view") return relation.kind !== "materializedView";
-  if (intercepts(relation, "insert") || intercepts(relation, "update")) return true;
-  return relation.base !== undefined && source !== undefined && passesWrites(relation.base, source);
-}
-
-function allows(relation: Relation, event: WriteEvent): boolean {
-  if (relation.kind !== "view") return relation.kind !== "materializedView";
-  if (intercepts(relation, event)) return true;
-  if (!relation.base || !allows(relation.base, event)) return false;
-  return event === "delete" || relation.columns.some((column) => column.source && passesWrites(relation, column));
+function allows({ kind, instead }: Relation, event: WriteEvent): boolean {
+  return kind === "view" ? [...instead.values()].flat().includes(event) : kind !== "materializedView";
 }
 
 /** A partition shares its parent's identity columns. */
@@ -66,7 +54,9 @@ function columnOf(relation: Relation, column: Attribute): Column {
     type: typeOf(type),
     notNull: notNull || (stored && forbidsNull(type)),
     hasDefault: hasDefault || generated !== undefined || (stored && type.kind === "domain" && type.hasDefault),
-    writable: passesWrites(relation, column) && (generated === undefined || generated === "byDefault"),
+    writable:
+      (allows(relation, "insert") || allows(relation, "update")) &&
+      (generated === undefined || generated === "byDefault"),
     ...commented(column),
   };
 }

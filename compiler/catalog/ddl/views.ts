@@ -1,6 +1,5 @@
 import type { IntoClause, Node, SelectStmt } from "libpg-query";
 import { type Cases, descendants, nameOf, strings, unwrap } from "./ast.js";
-import { changesRows } from "./builtin-results.js";
 import { newName } from "./create-table.js";
 import {
   type Attribute,
@@ -53,20 +52,6 @@ function readsOf(
   ]);
 }
 
-/** https://www.postgresql.org/docs/current/sql-createview.html#SQL-CREATEVIEW-UPDATABLE-VIEWS */
-function baseOf(query: SelectStmt | undefined, db: Database): Relation | undefined {
-  const from = query?.fromClause?.length === 1 ? unwrap(query.fromClause[0], "RangeVar") : undefined;
-  if (!query || !from) return undefined;
-  const { withClause, distinctClause, groupClause, havingClause, limitCount, limitOffset } = query;
-  if (withClause || distinctClause || groupClause || havingClause || limitCount || limitOffset) return undefined;
-  const reshapes = descendants(query.targetList, "FuncCall", "SubLink").some(({ funcname, over, agg_within_group }) => {
-    const name = strings(funcname).at(-1) ?? "";
-    const routine = db.routines.get(name);
-    return over || agg_within_group || (routine ? routine.isAggregate || routine.returnsSet : changesRows(name));
-  });
-  return reshapes ? undefined : db.findRelation(nameOf(from));
-}
-
 /** A table or a materialized view made from a query. */
 export function createFromQuery(
   query: SelectStmt | undefined,
@@ -87,7 +72,7 @@ export const VIEW_STATEMENTS: Cases<Context, void> = {
     const found = resultColumns(query, aliases, context);
     const old = replace ? db.findRelation(db.place(newName(view))) : undefined;
     const columns = found.map((column) => Object.assign((old && findColumn(old, column.name)) ?? {}, column));
-    const shape = { kind: "view", columns, reads: readsOf(query, columns, db), base: baseOf(query, db) } as const;
+    const shape = { kind: "view", columns, reads: readsOf(query, columns, db) } as const;
     if (old) Object.assign(old, shape);
     else createRelation(db, newName(view), shape);
   },

@@ -1,4 +1,32 @@
-import type { DatabaseSource, Generator, SqlSource } from "../generator.js";
+import pluralize from "pluralize";
+import { Names } from "../config/names.js";
+import { printConfig } from "../config/print.js";
+import type { DatabaseSource, Generator, Note, SqlSource } from "../generator.js";
+import { nameEntities } from "./entities.js";
+import { mapEntity } from "./operations.js";
+import { relationFields } from "./relations.js";
+import { Scalars } from "./scalars.js";
+import { selectTables } from "./select.js";
+import { readSource } from "./source.js";
 
-export const generateFromPostgres: Generator<SqlSource | DatabaseSource> = () =>
-  Promise.reject(new Error("Not built yet."));
+export const generateFromPostgres: Generator<SqlSource | DatabaseSource> = async (source, options, progress) => {
+  const notes: Note[] = [];
+  progress("Reading the tables");
+  const { catalog, links } = await readSource(source, options, notes);
+  const { tables, total } = selectTables(catalog, options, notes);
+
+  progress(`Mapping ${pluralize("table", tables.length, true)}`);
+  const typeNames = Names.forTypes();
+  const entities = nameEntities(tables, catalog, typeNames);
+  const relations = relationFields(entities, notes);
+  const scalars = new Scalars(typeNames);
+  const shared = { scalars, typeNames, queryNames: new Names(), mutationNames: new Names(), notes };
+  const mapped = entities.map((entity) => mapEntity(entity, relations.get(entity) ?? [], shared));
+  const text = printConfig({
+    links,
+    query: mapped.flatMap(({ query }) => query),
+    mutation: mapped.flatMap(({ mutation }) => mutation),
+    definitions: [...mapped.flatMap(({ definitions }) => definitions), ...scalars.definitions],
+  });
+  return { text, notes, mapped: { count: tables.length, total, unit: "table" } };
+};
