@@ -26,6 +26,8 @@ export interface StreamSink {
 export interface Stream {
   /** Streams with equal keys carry equal events, whichever generation made them: it covers address and identity. */
   readonly key: string;
+  /** True when each subscriber needs the stream from its start, so it is never shared. */
+  readonly exclusive?: boolean;
   /** Resolves once upstream is listening, to the function that stops it. The stream may outlive its generation. */
   open(sink: StreamSink): Promise<() => void>;
 }

@@ -67,7 +67,7 @@ describe("on generated schemas, operations and data, the answer is graphql-js's"
   });
 
   it("through a real server and a real HTTP source", async () => {
-    let world;
+    let world: ReturnType<typeof makeWorld>;
     await using upstream = await startUpstream(({ body }, response) => {
       const { coordinate, key, args } = JSON.parse(body);
       const value = world.source(coordinate, key, args);

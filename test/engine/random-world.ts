@@ -79,18 +79,18 @@ export function makeWorld(seed: string, directive: (coordinate: string) => strin
   const schema = buildSchema(sdl, { assumeValidSDL: true });
   const faultShare = pick([0, 0.03, 0.15]);
 
-  function valueOf(type, dice, depth: number) {
+  function makeValue(type, dice, depth: number) {
     if (dice.chance(faultShare)) return dice.pick([null, null, ...WRONG]);
     const bare = getNullableType(type);
     if (bare === type && dice.chance(0.1)) return null;
-    if (isListType(bare)) return dice.several(0, 3, () => valueOf(bare.ofType, dice, depth));
+    if (isListType(bare)) return dice.several(0, 3, () => makeValue(bare.ofType, dice, depth));
     if (!isCompositeType(bare)) return dice.pick(LEAVES[bare.name]);
     if (depth > 2) return null;
     const concrete = isAbstractType(bare) ? dice.pick(schema.getPossibleTypes(bare)) : bare;
     const row = { __typename: dice.chance(faultShare) ? dice.pick(["T3", "Nothing"]) : concrete.name };
     for (const { name, type } of Object.values(concrete.getFields())) {
       if (!resolved.has(`${concrete.name}.${name}`) && !dice.chance(faultShare))
-        row[name] = valueOf(type, dice, depth + 1);
+        row[name] = makeValue(type, dice, depth + 1);
     }
     return { ...row, key: `k${dice.below(1000)}` };
   }
@@ -101,7 +101,7 @@ export function makeWorld(seed: string, directive: (coordinate: string) => strin
       JSON.stringify([seed, coordinate, key ?? null, n, color ?? null, range?.from ?? null, range?.tags ?? null]),
     );
     const [parent, name] = coordinate.split(".");
-    return dice.chance(faultShare) ? FAILS : valueOf(schema.getType(parent).getFields()[name].type, dice, 0);
+    return dice.chance(faultShare) ? FAILS : makeValue(schema.getType(parent).getFields()[name].type, dice, 0);
   }
 
   function oracle(query: string, variableValues) {
