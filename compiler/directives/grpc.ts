@@ -71,7 +71,7 @@ export const grpcDirective: ResolverDirective<GrpcArgs, Linked | undefined> = {
       batchKey: [String!]
       "Picks or reshapes the field's value out of the reply."
       select: JSON
-      "Lets identical calls that are under way share one."
+      "Lets identical calls that are under way share one. By default, true only for a subscription."
       dedupe: Boolean
       "A script function that takes the reply as JSON text and returns JSON text."
       onResponseBody: String

@@ -195,7 +195,7 @@ export function compileCall(use: Use, context: FieldContext, links: GrpcLinks): 
     kind: "grpc",
     headers,
     select,
-    dedupe: args.dedupe ?? false,
+    dedupe: args.dedupe ?? context.root === "subscription",
     onResponseBody: args.onResponseBody ?? undefined,
   } as const;
   if (!linked) {

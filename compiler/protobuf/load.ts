@@ -53,7 +53,7 @@ export function protosOf({ files, unresolved }: ProtoFiles): Protos {
 export const nameOf = (object: protobuf.ReflectionObject): string => object.fullName.slice(1);
 
 /** Everything declared in a namespace, at any depth, in order. */
-export const declaredIn = (namespace: protobuf.NamespaceBase): protobuf.ReflectionObject[] =>
+const declaredIn = (namespace: protobuf.NamespaceBase): protobuf.ReflectionObject[] =>
   namespace.nestedArray.flatMap((object) =>
     object instanceof protobuf.Namespace ? [object, ...declaredIn(object)] : object,
   );

@@ -73,10 +73,19 @@ export const jsonNameOf = (field: protobuf.Field): string =>
 
 export const protoNameOf = (field: protobuf.Field): string => field.protoName ?? field.name;
 
+const fieldsByName = new WeakMap<protobuf.Type, ReadonlyMap<string, protobuf.Field>>();
+
 /** A field goes by its JSON name, and also by its name in the proto. */
-export const findField = (type: protobuf.Type, name: string): protobuf.Field | undefined =>
-  type.fieldsArray.find((field) => jsonNameOf(field) === name) ??
-  type.fieldsArray.find((field) => protoNameOf(field) === name);
+export function findField(type: protobuf.Type, name: string): protobuf.Field | undefined {
+  let fields = fieldsByName.get(type);
+  if (!fields) {
+    fields = new Map(
+      [protoNameOf, jsonNameOf].flatMap((keyOf) => type.fieldsArray.map((field) => [keyOf(field), field])),
+    );
+    fieldsByName.set(type, fields);
+  }
+  return fields.get(name);
+}
 
 export function describeShape(shape: Shape): string {
   switch (shape.kind) {

@@ -6,8 +6,8 @@ import { PEOPLE, peopleConfig, profileOf, SERVICE } from "./people.js";
 import { subscribe } from "./subscribe.js";
 
 const WATCH = `${SERVICE}/WatchProfile`;
-const types = (more = "") => `type Query { ok: Boolean @expr(body: true) ${more} }
-  type Subscription { profile(id: Int!): Profile @grpc(method: "${SERVICE}.WatchProfile", body: "{{.args}}") }`;
+const types = (more = "", options = "") => `type Query { ok: Boolean @expr(body: true) ${more} }
+  type Subscription { profile(id: Int!): Profile @grpc(method: "${SERVICE}.WatchProfile", body: "{{.args}}" ${options}) }`;
 const SUBSCRIPTION = "subscription { profile(id: 7) { id } }";
 const event = (id: number) => ({ data: { profile: { id } } });
 
@@ -47,4 +47,27 @@ it("ends with an error when the server is down", async () => {
   await using gateway = await startGateway(peopleConfig(server.url, types()));
   await using client = subscribe(gateway.url, SUBSCRIPTION);
   await expect.poll(() => client.events).toMatchObject([{ errors: [{ extensions: { code: "UNAVAILABLE" } }] }]);
+});
+
+it.each([
+  ["shares its stream with a later subscriber", "", [2], 1],
+  ["with dedupe: false gives a later subscriber a stream of its own", "dedupe: false", [1, 2], 2],
+])("a subscription %s", async (_, options, later, calls) => {
+  const streams = [];
+  using server = await startGrpc(PEOPLE, {
+    [WATCH]: (_, call) => {
+      streams.push(call);
+      call.write(profileOf(1));
+    },
+  });
+  await using gateway = await startGateway(peopleConfig(server.url, types("", options)));
+  await using first = subscribe(gateway.url, SUBSCRIPTION);
+  await expect.poll(() => first.events).toEqual([event(1)]);
+  await using second = subscribe(gateway.url, SUBSCRIPTION);
+  const seen = () => {
+    for (const stream of streams) stream.write(profileOf(2));
+    return [...new Set(second.events.map(({ data }) => data.profile.id))];
+  };
+  await expect.poll(seen, { timeout: 20_000 }).toEqual(later);
+  expect(streams).toHaveLength(calls);
 });

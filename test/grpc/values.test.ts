@@ -123,3 +123,22 @@ it.each([
   ]);
   expect(server.calls).toHaveLength(before);
 });
+
+it("reads proto2's defaults and extensions, and needs its required fields", async () => {
+  const proto = `syntax = "proto2"; package old; service Old { rpc Echo(Item) returns (Item); }
+    message Item { required int32 id = 1; optional int64 size = 2 [default = 10]; optional string note = 3; extensions 100; }
+    extend Item { optional string tag = 100; }`;
+  using old = await startGrpc(proto, { "old.Old/Echo": (item) => item });
+  await using own = await startGateway({
+    "app.graphql": `schema @link(type: Protobuf, src: "old.proto") { query: Query }
+      type Item { size: Int note: String tag: String @wire(name: "[old.tag]") }
+      type Query {
+        echo(id: Int, tag: String @wire(name: "[old.tag]")): Item @grpc(url: "${old.url}", method: "Old.Echo", body: "{{.args}}")
+      }`,
+    "old.proto": proto,
+  });
+  expect(await own.query('{ echo(id: 0, tag: "t") { size note tag } }')).toEqual({
+    data: { echo: { size: 10, note: null, tag: "t" } },
+  });
+  expect((await own.query("{ echo { size } }")).errors[0].message).toContain('old.Item needs "id"');
+});

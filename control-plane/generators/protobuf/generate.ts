@@ -98,13 +98,17 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
     const { args, body } = requestOf(method, types);
     const ownUrl = options.baseUrl === undefined ? defaultUrlOf(method) : undefined;
     const { description, deprecated } = describe(method);
+    // A proto does not say whether someone who joins a stream late would miss replies.
+    const dedupe = method.responseStream ? false : undefined;
     roots[rootOf(method)].push({
       name: names.claim(camelCase(`${service.name} ${method.name}`), camelCase(nameOf(method))),
       description,
       deprecated: deprecated || describe(service).deprecated,
       args,
       type: types.typeOf(shapeOfMessage(messagesOf(method).response), "output", `the reply of ${nameOf(method)}`),
-      directives: [directive("grpc", { url: ownUrl === baseUrl ? undefined : ownUrl, method: nameOf(method), body })],
+      directives: [
+        directive("grpc", { url: ownUrl === baseUrl ? undefined : ownUrl, method: nameOf(method), body, dedupe }),
+      ],
     });
   }
   const definitions = types.definitions();

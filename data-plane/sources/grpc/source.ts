@@ -89,6 +89,7 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
     };
     return {
       key: reading() + endpoint.keyOf(outgoing),
+      exclusive: !resolver.dedupe,
       open: (sink) =>
         endpoint.stream(
           outgoing,
