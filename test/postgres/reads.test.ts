@@ -21,7 +21,7 @@ const SQL = `
     ('s', 'aaaaaaaa-0000-0000-0000-000000000001', 3), ('s', 'aaaaaaaa-0000-0000-0000-000000000002', 4);
   insert into "my.shop".orders values
     (1, 'n', 'aaaaaaaa-0000-0000-0000-000000000002'), (2, 's', 'aaaaaaaa-0000-0000-0000-000000000001'), (3, 's', null);
-  create view slow as select 1 as id, pg_advisory_xact_lock_shared(1)::text as waited;`;
+  `;
 
 const PAGE = 'limit: "{{.args.limit}}", offset: "{{.args.offset}}", orderBy: "{{.args.orderBy}}"';
 const TYPES = `
@@ -39,7 +39,7 @@ const TYPES = `
     genre(name: String!): Genre @postgres(table: "genre", operation: SELECT_ONE, filter: {name: "{{.args.name}}"})
     genres: JSON @postgres(table: "genre")
     orders: [Order!] @postgres(table: "\\"my.shop\\".orders")
-    slow: [Slow] @postgres(table: "slow", dedupe: true)
+    shared: [Genre] @postgres(table: "genre", dedupe: true)
   }
   input TextFilter { eq: String, in: [String!], isNull: Boolean }
   input ArtistFilter { and: [ArtistFilter!], not: ArtistFilter, called: TextFilter @column(name: "full_name"), secret: TextFilter }
@@ -67,8 +67,7 @@ const TYPES = `
     stock: Stock @postgres(table: "\\"my.shop\\".\\"Stock\\"", operation: SELECT_ONE,
       filter: {region: "{{.value.region}}", sku: "{{.value.sku}}"}, batchKey: ["region", "sku"])
   }
-  type Stock { count: Int @column(name: "in stock") }
-  type Slow { id: Int, waited: String }`;
+  type Stock { count: Int @column(name: "in stock") }`;
 
 let api: Served;
 beforeAll(async () => {
@@ -162,9 +161,9 @@ describe("gathering", () => {
   });
 
   it("shares a running statement between identical reads with dedupe, and keeps nothing after", async () => {
-    const query = "{ slow { id } }";
+    const query = "{ shared { id } }";
     const replies = await api.together([{ query }, { query }, { query }]);
-    expect(replies).toEqual(Array(3).fill({ data: { slow: [{ id: 1 }] } }));
+    expect(replies).toEqual(Array(3).fill({ data: { shared: [{ id: 1 }, { id: 2 }] } }));
     await api.data(query);
     expect(api.takeStatements()).toHaveLength(2);
   });

@@ -4,7 +4,7 @@ import type { Filter, Operator } from "../../../compiler/postgres/model.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { asText, type Operator as OperatorValues } from "../templates.js";
-import { arrayLiteral, encode } from "./encode.js";
+import { arrayLiteral, bound, encode } from "./encode.js";
 import { badInput } from "./errors.js";
 import { bindOperand } from "./operand.js";
 import { columnOf, type Fragment, join, NOTHING, quoted, sql } from "./sql.js";
@@ -74,11 +74,8 @@ export function compare(column: Column, operator: Operator, value: unknown): Fra
     case "gt":
     case "gte":
     case "lt":
-    case "lte": {
-      const { type } = column;
-      const cast = type.kind === "composite" ? sql`::${quoted(type.schema, type.name)}` : NOTHING;
-      return sql`${comparable(column)} ${SIGNS[operator]} ${encode(value, column)}${cast}`;
-    }
+    case "lte":
+      return sql`${comparable(column)} ${SIGNS[operator]} ${bound(value, column)}`;
   }
 }
 

@@ -3,7 +3,7 @@ import { familyOf } from "../../../compiler/postgres/column-types.js";
 import { ExactNumber, isRecord, stringifyJson } from "../../../compiler/values/json.js";
 import { asText } from "../templates.js";
 import { badInput } from "./errors.js";
-import type { Parameter } from "./sql.js";
+import { type Fragment, type Parameter, quoted, sql } from "./sql.js";
 
 const inQuotes = (text: Parameter): string => (text === null ? "NULL" : `"${text.replace(/["\\]/g, "\\$&")}"`);
 
@@ -36,3 +36,12 @@ function encodeAs(value: unknown, type: ColumnType, name: string): Parameter {
 
 /** The text that Postgres reads as this value of the column's type. */
 export const encode = (value: unknown, { type, name }: Column): Parameter => encodeAs(value, type, name);
+
+/** The value, bound, as an expression of the column's type. */
+export function bound(value: unknown, column: Column): Fragment {
+  const { type } = column;
+  if (type.kind !== "composite") return sql`${encode(value, column)}`;
+  const name = quoted(type.schema, type.name);
+  if (isRecord(value)) return sql`pg_catalog.json_populate_record(NULL::${name}, ${stringifyJson(value)})`;
+  return sql`${encode(value, column)}::${name}`;
+}

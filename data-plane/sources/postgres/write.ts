@@ -2,14 +2,14 @@ import type { Column } from "../../../compiler/catalog/catalog.js";
 import { findColumn } from "../../../compiler/postgres/lookup.js";
 import type { KeyedValue } from "../../../compiler/postgres/model.js";
 import type { Template } from "../../../compiler/template/template.js";
-import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { isRecord } from "../../../compiler/values/json.js";
 import { asError } from "../../engine/field-error.js";
 import type { Args, Loader } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { Evaluate, Operator } from "../templates.js";
 import { valueRequired } from "./conditions.js";
 import { called } from "./database.js";
-import { encode } from "./encode.js";
+import { bound } from "./encode.js";
 import { badInput } from "./errors.js";
 import { bindOperand } from "./operand.js";
 import { bindConditions, type Place, spanNameOf } from "./plan.js";
@@ -43,13 +43,7 @@ function assignmentsOf(row: unknown, { resolver }: Place): Assignments {
       input?.columns?.get(key) ?? outputs.find(({ property }) => property === key)?.column ?? findColumn(table, key);
     if (!column?.writable) throw badInput(`The input's "${key}" is not a field that can be written.`);
     if (assignments.has(column)) throw badInput(`The input sets "${column.name}" twice.`);
-    const { type } = column;
-    assignments.set(
-      column,
-      type.kind === "composite" && isRecord(value)
-        ? sql`pg_catalog.json_populate_record(NULL::${quoted(type.schema, type.name)}, ${stringifyJson(value)})`
-        : sql`${encode(value, column)}`,
-    );
+    assignments.set(column, bound(value, column));
   }
   return assignments;
 }
