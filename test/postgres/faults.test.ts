@@ -52,7 +52,9 @@ it("fails clearly while the database is down, and recovers by itself", async () 
   expect(await gateway.query(ITEM)).toEqual(HEALTHY);
   await postgres.stop();
   const { errors } = await gateway.query(ITEM);
-  expect(errors).toMatchObject([{ message: "The database is unavailable.", extensions: { code: "UPSTREAM_UNAVAILABLE" } }]);
+  expect(errors).toMatchObject([
+    { message: "The database is unavailable.", extensions: { code: "UPSTREAM_UNAVAILABLE" } },
+  ]);
   await postgres.start();
   expect(await gateway.query(ITEM)).toEqual(HEALTHY);
   expect(JSON.stringify(gateway.logs)).not.toContain(new URL(postgres.url).password);
@@ -64,7 +66,9 @@ it("fails a statement whose connection is ended under it, and goes on", async ()
     await using lock = await lockItems(api.db.url);
     const blocked = api.refusal("mutation { add(id: 3) { id } }");
     await lock.waitForVictim();
-    await api.db.query("select pg_terminate_backend(pid) from pg_locks where not granted and relation = 'items'::regclass");
+    await api.db.query(
+      "select pg_terminate_backend(pid) from pg_locks where not granted and relation = 'items'::regclass",
+    );
     expect(await blocked).toMatch(/^UPSTREAM_UNAVAILABLE/);
   }
   expect(await api.data("{ items { id } }")).toEqual({ items: [{ id: "1" }, { id: "2" }] });
@@ -127,7 +131,9 @@ it("keeps a bounded number of prepared statements, and its connections across a 
   await using api = await serve(SQL, TYPES, { meta: "{poolSize: 1}" });
   const operators = ["eq", "neq", "gt", "gte", "lt", "lte"];
   const shapes = operators.flatMap((a) => operators.flatMap((b) => operators.map((c) => [a, b, c])));
-  const fields = shapes.map((shape) => `${shape.join("_")}: items(where: {or: [${shape.map((op) => `{id: {${op}: 1}}`)}]}) { id }`);
+  const fields = shapes.map(
+    (shape) => `${shape.join("_")}: items(where: {or: [${shape.map((op) => `{id: {${op}: 1}}`)}]}) { id }`,
+  );
   for (const half of [fields.slice(0, 108), fields.slice(108)]) await api.data(`{ ${half.join(" ")} }`);
   await api.swapTypes(`${TYPES} extend type Item { shelf: Int }`);
   expect((await api.data("{ session { id } }")).session.id).toBe(200);
@@ -205,7 +211,10 @@ describe.skipIf(!pgbouncer)("behind PgBouncer in transaction mode", () => {
       }
     };
     await Promise.all([1, 2, 3, 4, 5, 6].map(client));
-    const { rows } = await runSql(bouncer.url, "select current_setting('bytea_output') || current_setting('app.tenant') as left");
+    const { rows } = await runSql(
+      bouncer.url,
+      "select current_setting('bytea_output') || current_setting('app.tenant') as left",
+    );
     expect(rows).toEqual([{ left: "escape" }]);
   });
 });

@@ -155,7 +155,9 @@ describe("gathering", () => {
 
   it("leaves it to Postgres which keys are equal", async () => {
     const names = ["jazz", "JAZZ", "Folk", 'a"b\\,{}', "NULL", ""];
-    const replies = await api.together(names.map((name) => ({ query: `{ genre(name: ${JSON.stringify(name)}) { id } }` })));
+    const replies = await api.together(
+      names.map((name) => ({ query: `{ genre(name: ${JSON.stringify(name)}) { id } }` })),
+    );
     expect(replies.map(({ data }) => data.genre)).toEqual([{ id: 1 }, { id: 1 }, { id: 2 }, null, null, null]);
     expect(api.takeStatements()).toHaveLength(1);
   });
@@ -236,7 +238,7 @@ describe("where and orderBy", () => {
     'artists(where: {secret: {like: "a%"}}) { id }',
     "artists(where: {not: {or: [{pin: 2}]}}) { id }",
     "artists(where: {nonesuch: 2}) { id }",
-    'artists(where: {constructor: 2}) { id }',
+    "artists(where: {constructor: 2}) { id }",
     'artists(orderBy: "secret") { id }',
     'artists(orderBy: "id, pin DESC") { id }',
     'typed(where: {secret: {eq: "a"}}) { id }',
@@ -272,11 +274,15 @@ it("gives whole rows to a JSON field, and rows with no columns to __typename", a
 });
 
 it("reads each field from the database that it names", async () => {
-  await using other = await createDatabase("create table genre (id int, name text); insert into genre values (7, 'Ska')");
+  await using other = await createDatabase(
+    "create table genre (id int, name text); insert into genre values (7, 'Ska')",
+  );
   const config = `
     schema @link(id: "a", type: Postgres, src: "${api.db.url}") @link(id: "b", type: Postgres, src: "{{.env.B}}") { query: Query }
     type Query { a: [Genre] @postgres(db: "a", table: "genre", limit: "1"), b: [Genre] @postgres(db: "b", table: "genre") }
     type Genre { name: String }`;
   await using gateway = await startGateway(config, { env: { B: other.url } });
-  expect(await gateway.query("{ a { name } b { name } }")).toEqual({ data: { a: [{ name: "Jazz" }], b: [{ name: "Ska" }] } });
+  expect(await gateway.query("{ a { name } b { name } }")).toEqual({
+    data: { a: [{ name: "Jazz" }], b: [{ name: "Ska" }] },
+  });
 });

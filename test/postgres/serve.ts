@@ -91,7 +91,10 @@ export async function serve(sql: string, types: string, options?: Options) {
         return `POST /graphql HTTP/1.1\r\n${fields.map((field) => `${field.join(": ")}\r\n`).join("")}\r\n${body}`;
       });
       socket.write(texts.join(""));
-      const replies = Buffer.concat(await socket.toArray()).toString().split("HTTP/1.1 ").slice(1);
+      const replies = Buffer.concat(await socket.toArray())
+        .toString()
+        .split("HTTP/1.1 ")
+        .slice(1);
       return replies.map((reply) => JSON.parse(reply.slice(reply.indexOf("\r\n\r\n"))));
     },
     async [Symbol.asyncDispose]() {

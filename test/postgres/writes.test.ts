@@ -44,7 +44,11 @@ const mutate = async (field: string) => (await api.data(`mutation { result: ${fi
 
 it("leaves the default for an absent key, and writes NULL for null", async () => {
   expect(await mutate("create(input: {}) { id name }")).toEqual({ id: 3, name: "anon" });
-  expect(await mutate('update(id: 1, input: {mail: null, name: "A"}) { name email age }')).toEqual({ name: "A", email: null, age: 30 });
+  expect(await mutate('update(id: 1, input: {mail: null, name: "A"}) { name email age }')).toEqual({
+    name: "A",
+    email: null,
+    age: 30,
+  });
   expect(await mutate("update(id: 1, input: {}) { name }")).toEqual({ name: "A" });
   expect(await mutate("update(id: 9, input: {age: 1}) { name }")).toBeNull();
 });
