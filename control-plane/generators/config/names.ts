@@ -45,7 +45,7 @@ export function words(text: string): string[] {
     .normalize("NFKD")
     .replace(/\p{M}|(?<=\w)['’](?=\w)/gu, "")
     .replace(/[^ -~]/g, (letter) => LETTERS[letter] ?? letter)
-    .replace(/^[+-](?=\d)|[<>]=?$|!=$|\++$/g, (symbols) => ` ${[...symbols].map(spell).join(" ")} `);
+    .replace(/^[+-](?=\d)|(?<!<.*)[<>]=?$|!=$|\++$/g, (symbols) => ` ${[...symbols].map(spell).join(" ")} `);
   const found = plain.match(/[A-Z]{2,}s(?![a-z])|[A-Z]+\d*(?![a-z])|[A-Z]?[a-z]+\d*|\d+/g);
   return found ?? (text === "" ? ["empty"] : [...text].map(spell));
 }

@@ -104,10 +104,12 @@ function fieldLines(field: Field, indent: string): string {
   return descriptionLines(field.description, indent) + withDirectives(head, field, indent);
 }
 
-/** Members stand apart once any of them takes more than a line and a one-line description. */
+/** A member stands apart if it takes more than a line and a one-line description. */
 function block(members: readonly string[]): string {
-  const spaced = members.some((member) => member.replace(/^ *".*"\n(?<!"""\n)/, "").includes("\n"));
-  return ` {\n${members.join(spaced ? "\n\n" : "\n")}\n}`;
+  const isTall = (member = ""): boolean => member.replace(/^ *".*"\n(?<!"""\n)/, "").includes("\n");
+  const gap = (index: number): string =>
+    index > 0 && (isTall(members[index]) || isTall(members[index - 1])) ? "\n" : "";
+  return ` {\n${members.map((member, index) => gap(index) + member).join("\n")}\n}`;
 }
 
 function body(definition: Definition, head: string): string {

@@ -12,6 +12,7 @@ import {
   isTypeSystemExtensionNode,
   Kind,
   parse,
+  parseConstValue,
   printSchema,
   Source,
   specifiedDirectives,
@@ -20,7 +21,8 @@ import {
 } from "graphql";
 import { validateSDL } from "graphql/validation/validate.js";
 import { Failure, messageOf } from "../../../compiler/failure.js";
-import { looksLikeJson, parseData, record } from "../data.js";
+import { isRecord } from "../../../compiler/values/json.js";
+import { list, looksLikeJson, parseData, record } from "../data.js";
 import type { GraphQLSource } from "../generator.js";
 import type { Notes } from "../notes.js";
 
@@ -36,16 +38,41 @@ function failure(error: unknown, file: string, others = 0): Failure {
   );
 }
 
-/** By way of SDL, which keeps each default as the literal that the service gave. */
-async function introspected(content: string, file: string): Promise<string> {
+/** Takes the defaults out, by coordinate. graphql-js would round their numbers, and cannot print one of a JSON scalar. */
+function takeDefaults(members: unknown, path: string, defaults: Map<string, string>): void {
+  for (const member of list(members).filter(isRecord)) {
+    const coordinate = `${path}.${member.name}`;
+    if (typeof member.defaultValue === "string") defaults.set(coordinate, member.defaultValue);
+    member.defaultValue = null;
+    for (const inner of [member.fields, member.inputFields, member.args]) takeDefaults(inner, coordinate, defaults);
+  }
+}
+
+async function introspected(content: string, file: string): Promise<DocumentNode> {
   const result = record(await parseData(content, file));
+  const data = record(result.data ?? result);
+  const defaults = new Map<string, string>();
+  takeDefaults(record(data.__schema).types, "", defaults);
   try {
-    return printSchema(buildClientSchema((result.data ?? result) as IntrospectionQuery, { assumeValid: true }));
+    const schema = buildClientSchema(data as unknown as IntrospectionQuery, { assumeValid: true });
+    return visit(parse(printSchema(schema), { noLocation: true }), {
+      InputValueDefinition(node, _key, _parent, _path, ancestors) {
+        const names = [...ancestors, node].flatMap((each) => ("name" in each ? `.${each.name?.value}` : []));
+        const literal = defaults.get(names.join(""));
+        return literal === undefined ? undefined : { ...node, defaultValue: parseConstValue(literal) };
+      },
+    });
   } catch (error) {
-    throw new Failure(
-      `${file} is not a whole introspection result: ${messageOf(error).slice(0, 200)}`,
-      "Fetch it again.",
-    );
+    const reason = messageOf(error).slice(0, 200);
+    throw new Failure(`${file} is not a whole introspection result: ${reason}`, "Fetch it again.");
+  }
+}
+
+function parsed(content: string, file: string): DocumentNode {
+  try {
+    return parse(new Source(content, file));
+  } catch (error) {
+    throw failure(error, file);
   }
 }
 
@@ -89,12 +116,8 @@ export async function readSchema({ entries, files }: GraphQLSource, notes: Notes
   const definitions: DefinitionNode[] = [];
   for (const file of entries) {
     const content = files[file] ?? "";
-    const sdl = looksLikeJson(content) ? await introspected(content, file) : content;
-    try {
-      definitions.push(...parse(new Source(sdl, file)).definitions);
-    } catch (error) {
-      throw failure(error, file);
-    }
+    const document = looksLikeJson(content) ? await introspected(content, file) : parsed(content, file);
+    definitions.push(...document.definitions);
   }
   const types = definitions.filter((node) => isTypeSystemDefinitionNode(node) || isTypeSystemExtensionNode(node));
   const document = tidy({ kind: Kind.DOCUMENT, definitions: defineExtended(types) }, notes);

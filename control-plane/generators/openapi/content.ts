@@ -1,6 +1,7 @@
 import { bare, type Entries } from "../config/model.js";
 import { constantCase } from "../config/names.js";
 import { type Node, record, text } from "../data.js";
+import type { Notes } from "../notes.js";
 import type { Operation } from "./operations.js";
 import { keyword, type Schema } from "./shapes.js";
 import { danglingReason, type Spec } from "./spec.js";
@@ -9,7 +10,7 @@ import type { Types } from "./types.js";
 export type Skip = Readonly<{ kind: "skip"; reason: string }>;
 
 export type Body = Readonly<{
-  kind: "json" | "form" | "text";
+  kind: "json" | "form" | "multipart" | "text";
   schema: Schema;
   required: boolean;
   description: string | undefined;
@@ -80,7 +81,12 @@ function formStyles(types: Types, { schema, encoding }: Media): Entries[] {
   });
 }
 
-export function readBody(spec: Spec, types: Types, { node }: Operation): Body | Skip | undefined {
+export function readBody(
+  spec: Spec,
+  types: Types,
+  { node, subject }: Operation,
+  notes: Notes,
+): Body | Skip | undefined {
   if (node.requestBody === undefined) return undefined;
   const body = spec.resolve(node.requestBody);
   if (!body) return { kind: "json", schema: [record(node.requestBody)], required: false, description: undefined };
@@ -99,6 +105,13 @@ export function readBody(spec: Spec, types: Types, { node }: Operation): Body | 
     if (Object.values(form.encoding).some((each) => record(each).style === "tabDelimited"))
       return { kind: "skip", reason: "its form has a tab-separated list, which @http cannot send" };
     return { kind: "form", schema: form.schema, styles, ...common };
+  }
+  const parts = pick(media, /^multipart\/form-data/);
+  if (parts && !holdsFile(types, parts.schema)) {
+    // OpenAPI 3.0 says to ignore styles in a multipart body; the other versions do not.
+    if (!String(spec.root.openapi).startsWith("3.0") && formStyles(types, parts).length > 0)
+      notes.add("warning", subject, "its multipart body has styles, but a list is sent as one part for each item");
+    return { kind: "multipart", schema: parts.schema, ...common };
   }
   const any = pick(media, ANY_TYPE);
   if (any && !isFile(types, any.schema)) return { kind: "json", schema: any.schema, ...common };

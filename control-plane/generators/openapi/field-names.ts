@@ -1,7 +1,6 @@
-import pluralize from "pluralize";
 import { camelCase, Names, pascalCase } from "../config/names.js";
 import type { Operation } from "./operations.js";
-import { memberName } from "./types.js";
+import { memberName, singular } from "./types.js";
 
 const VERBS: Readonly<Record<string, string>> = { POST: "create", PUT: "update", PATCH: "update" };
 
@@ -17,16 +16,16 @@ function namesFromPath({ method, path }: Operation): [string, ...string[]] {
   const kept = start === -1 ? segments : segments.slice(start);
   const nouns = kept.flatMap((segment, index) => {
     if (isParameter(segment)) return [];
-    return isParameter(kept[index + 1]) ? pluralize.singular(segment) : segment;
+    return isParameter(kept[index + 1]) ? singular(segment) : segment;
   });
   const noun = nouns.join(" ") || "root";
   const keys = [...path.matchAll(/\{([^}]+)\}/g)].map(([, key = ""]) => pascalCase(key));
   const by = keys.length === 0 ? "" : `By${keys.join("And")}`;
   const whole = `${method} ${segments.filter((segment) => !isParameter(segment)).join(" ")}`;
   if (method === "GET") return [camelCase(noun), camelCase(noun) + by, camelCase(whole) + by];
-  const creates = method === "POST" && pluralize.singular(noun) !== noun;
+  const creates = method === "POST" && singular(noun) !== noun;
   const verb = method === "POST" && !creates ? method : (VERBS[method] ?? method);
-  const best = camelCase(`${verb} ${creates ? pluralize.singular(noun) : noun}`);
+  const best = camelCase(`${verb} ${creates ? singular(noun) : noun}`);
   return [best, camelCase(`${method} ${noun}`), best + by, camelCase(whole) + by];
 }
 

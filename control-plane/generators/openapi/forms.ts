@@ -172,7 +172,9 @@ export class Forms {
       [...names].map((name) => {
         const each = shapes.map((shape) => shape.properties.get(name));
         const schema = this.#shapes.anyOf(each.flatMap((property) => (property ? [property.schema] : [])));
-        return [name, { schema, required: each.every((property) => property?.required) }];
+        const owners = [...new Set(each.flatMap((property) => (property ? [property.owner] : [])))];
+        const owner = owners.length === 1 ? owners[0] : undefined;
+        return [name, { schema, required: each.every((property) => property?.required), owner }];
       }),
     );
   }

@@ -16,7 +16,13 @@ import { openSpec, type Spec } from "./spec.js";
 import { swaggerServers } from "./swagger.js";
 import { paragraphs, Types } from "./types.js";
 
-const ENCODINGS = { json: undefined, form: bare("ApplicationXWwwFormUrlencoded"), text: bare("Text") };
+const ENCODINGS = {
+  json: undefined,
+  form: bare("ApplicationXWwwFormUrlencoded"),
+  multipart: bare("MultipartFormData"),
+  text: bare("Text"),
+};
+const RESPONSES: Entries = { text: bare("TEXT"), empty: bare("NONE") };
 const AUTHORIZATION: Credential = { header: "authorization", in: "header", name: "Authorization" };
 
 type Call = Readonly<{
@@ -72,7 +78,7 @@ function fieldOf(call: Call, types: Types, notes: Notes): Field {
     body: input && template("args", input),
     encoding: body && ENCODINGS[body.kind],
     bodyStyles: some(body?.styles),
-    response: reply.kind === "text" ? bare("TEXT") : undefined,
+    response: RESPONSES[reply.kind],
   });
   const { summary, description, deprecated } = operation.node;
   const repeats = text(description)?.startsWith(text(summary)?.trim() ?? "");
@@ -129,7 +135,7 @@ export const generateFromOpenApi: Generator<OpenApiSource> = async (source, opti
   let needsBase = operations.length === 0;
   for (const operation of operations) {
     const { subject, method, node, parameters } = operation;
-    let body = readBody(spec, types, operation);
+    let body = readBody(spec, types, operation, notes);
     const reply = readReply(spec, types, operation);
     if (body && body.kind !== "skip" && ["GET", "HEAD", "TRACE"].includes(method)) {
       const reason = `a ${method} request cannot have a body`;

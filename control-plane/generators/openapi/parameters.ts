@@ -93,11 +93,8 @@ export function mapParameters(operation: Operation, context: Context): Parameter
       schema = [{ type: "string" }];
       form = types.forms.of(schema);
     }
-    const type = types.typeOf(
-      schema,
-      { name: pascalCase(field) + pascalCase(key), subject, direction: "input" },
-      false,
-    );
+    const typeName = pascalCase(field) + (pascalCase(field).endsWith(pascalCase(key)) ? "" : pascalCase(key));
+    const type = types.typeOf(schema, { name: typeName, subject, direction: "input" }, false);
     const described = types.describe(schema, "input");
     const description = text(parameter.description);
     mapped.args.push({

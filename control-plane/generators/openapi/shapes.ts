@@ -5,7 +5,12 @@ import { danglingReason, type Spec } from "./spec.js";
 /** JSON Schemas that all hold of one value. Children stay in this form until asked for, which makes cycles harmless. */
 export type Schema = readonly Node[];
 
-export type Property = Readonly<{ schema: Schema; required: boolean }>;
+export type Property = Readonly<{
+  schema: Schema;
+  required: boolean;
+  /** The named schema that declares it, which may be one that is inherited from. */
+  owner?: Node | undefined;
+}>;
 
 /** A schema with its `$ref`s and `allOf`s merged. */
 export type Shape = Readonly<{
@@ -118,7 +123,7 @@ export class Shapes {
     const seen = new Set<Node>();
     const cores = schema.flatMap((node) => this.#cores(node, seen));
     const self = cores.length === 1 ? cores[0] : undefined;
-    const properties = mergeProperties(schema, (node) => this.#implied(node));
+    const properties = mergeProperties(this.#spec, schema, (node) => this.#implied(node));
     const items = parts.flatMap((part) => this.#itemsOf(part));
     const listed = parts.map(valuesOf).filter((values) => values !== undefined);
     const values = listed[0]?.filter((value) => listed.every((others) => others.includes(value)));
@@ -163,21 +168,23 @@ export class Shapes {
 }
 
 /** Inherited properties come first. One that several parts describe must satisfy them all, the most derived first. */
-function mergeProperties(schema: Schema, implied: (node: Node) => Node[]): Map<string, Property> {
-  const schemas = new Map<string, Node[]>();
+function mergeProperties(spec: Spec, schema: Schema, implied: (node: Node) => Node[]): Map<string, Property> {
+  const found = new Map<string, Omit<Property, "required">>();
   const required = new Set<unknown>();
   const seen = new Set<Node>();
-  const add = (node: Node): void => {
+  const add = (node: Node, outer?: Node): void => {
     if (seen.has(node)) return;
     seen.add(node);
-    implied(node).forEach(add);
+    const owner = spec.nameOf(node) === undefined ? outer : node;
+    for (const each of implied(node)) add(each, owner);
     for (const name of list(node.required)) required.add(String(name));
     for (const [name, property] of Object.entries(record(node.properties))) {
-      if (property !== false) schemas.set(name, [record(property), ...(schemas.get(name) ?? [])]);
+      if (property !== false)
+        found.set(name, { schema: [record(property), ...(found.get(name)?.schema ?? [])], owner });
     }
   };
-  schema.forEach(add);
-  return new Map([...schemas].map(([name, nodes]) => [name, { schema: nodes, required: required.has(name) }]));
+  for (const node of schema) add(node);
+  return new Map([...found].map(([name, property]) => [name, { ...property, required: required.has(name) }]));
 }
 
 function jsonTypeOf(value: unknown): string {

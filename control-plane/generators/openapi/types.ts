@@ -15,7 +15,13 @@ export type Place = Readonly<{ name: string; subject: string; direction: Directi
 
 type Union = NonNullable<Extract<Form, { kind: "object" }>["union"]>;
 
+/** The usual introspection query cannot see further. */
+const DEEPEST_LIST = 4;
+
 export const memberName = (name: string): string => (isName(name) ? name : camelCase(name));
+
+/** Only of a regular plural: nobody wants `Metadatum`. */
+export const singular = (noun: string): string => (noun.endsWith("s") ? pluralize.singular(noun) : noun);
 
 export const paragraphs = (...parts: readonly (string | undefined)[]): string | undefined =>
   text([...new Set(parts.map((part) => part?.trim()).filter(Boolean))].join("\n\n"));
@@ -118,9 +124,11 @@ export class Types {
       case "enum":
         return this.#onlyValue(shape, form) === undefined ? this.#enum(shape, form.values, place) : "String";
       case "list": {
-        if (lists.includes(shape)) return this.#json(place, shape, "it is a list of itself");
+        if (lists.length === DEEPEST_LIST) return this.#json(place, shape, "its lists are nested too deeply");
+        if (lists.some(({ key }) => key === shape.key && key !== ""))
+          return this.#json(place, shape, "it is a list of itself");
         const whole = shape.name === undefined ? place.name : this.#baseName(shape, place);
-        const name = pluralize.singular(whole);
+        const name = singular(whole);
         const item = { ...place, name: name === whole && shape.name !== undefined ? `${name}Item` : name };
         return `[${this.typeOf(form.items, item, true, [...lists, shape])}]`;
       }
@@ -225,10 +233,10 @@ export class Types {
     const extra = keyword(shape, "additionalProperties");
     if (extra === true || isRecord(extra) || keyword(shape, "patternProperties"))
       this.#notes.add("skipped", `other keys of ${name}`, "a GraphQL type has only the fields that it lists");
-    const owner = this.#baseName(shape, place).replace(/(?<=.)Input$/, "");
-    const fields = visible.map(([key, { schema, required }]): InputValue => {
+    const fields = visible.map(([key, { schema, required, owner }]): InputValue => {
       const field = names.get(key) ?? key;
-      const inner = { name: owner + pascalCase(key), subject: `${name}.${field}`, direction };
+      const prefix = this.#baseName(owner ? this.shapes.of([owner]) : shape, place).replace(/(?<=.)Input$/, "");
+      const inner = { name: prefix + pascalCase(key), subject: `${name}.${field}`, direction };
       const property = this.shapes.of(schema);
       return {
         name: field,
