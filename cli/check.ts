@@ -1,6 +1,6 @@
-import { join, relative } from "node:path";
+import { relative } from "node:path";
 import { printSchemaTypes } from "../compiler/blueprint/print.js";
-import { readBundle } from "../compiler/bundle/read.js";
+import { pathOnDisk, readBundle } from "../compiler/bundle/read.js";
 import { compile } from "../compiler/compile.js";
 import { type Diagnostic, formatDiagnostic } from "../compiler/diagnostic.js";
 
@@ -25,7 +25,7 @@ export async function checkFiles(
     ok: blueprint !== undefined && !diagnostics.some(isNPlusOne),
     diagnostics: diagnostics.map((found) => ({
       ...found,
-      at: { ...found.at, file: relative(".", join(root, found.at.file)) },
+      at: { ...found.at, file: relative(".", pathOnDisk(root, found.at.file)) },
     })),
     schema: wanted.schema && blueprint ? printSchemaTypes(blueprint.schema) : undefined,
   };

@@ -14,9 +14,8 @@ const PATTERNS = [
   // A header or a variable, with its key and value in either order.
   `\\bkey"?\\s*:\\s*["']?${SECRET_NAME}["']?[\\s,]*"?value"?\\s*:\\s*${VALUE}`,
   `\\bvalue"?\\s*:\\s*(?:${QUOTED})[\\s,]*"?key"?\\s*:\\s*["']?${SECRET_NAME}`,
-  // A setting. Without quotes it is YAML, unless it reads as the type of a GraphQL field.
+  // A setting.
   `(?<![\\w-])${SECRET_NAME}["']?[ \\t]*:[ \\t]*(?:${QUOTED})`,
-  `^[ \\t-]*${SECRET_NAME}:[ \\t]+(?<bare>(?!(?:String|ID|Int|Float|Boolean|JSON)\\b|\\w+!|\\d{1,7}$)[^\\s"'{[#]\\S*)$`,
   `\\b(?:Bearer|Basic) (?<bare>(?=[a-z]*[\\d._~+/=-])[\\w.~+/=-]{8,})`,
   // A hash in an htpasswd file, and the key of a symmetric JWK.
   "^[^\\s:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
@@ -24,12 +23,21 @@ const PATTERNS = [
   "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>[^-]+)",
 ].map((source) => new RegExp(source, "dgim"));
 
+/** A setting without quotes, which in GraphQL would be a field and its type. */
+const YAML_SETTING = new RegExp(
+  `^[ \\t-]*${SECRET_NAME}:[ \\t]+(?<bare>(?!(?:String|ID|Int|Float|Boolean|JSON)\\b|\\w+!|\\d{1,7}$)[^\\s"'{[#]\\S*)$`,
+  "dgim",
+);
+const GRAPHQL_TYPE = /^\s*(?:extend )?(?:type|input|interface) \w+/m;
+
 /** A value that only names where the secret comes from, such as `Bearer {{.env.TOKEN}}`. */
 const ONLY_TEMPLATES = /^(?:\w+ )?(?:\{\{[^{}]*\}\})+$/;
 
 /** In order, and not overlapping. */
 export function findSecrets(text: string): Secret[] {
-  const found = PATTERNS.flatMap((pattern) => [...text.matchAll(pattern)])
+  const patterns = GRAPHQL_TYPE.test(text) ? PATTERNS : [...PATTERNS, YAML_SETTING];
+  const found = patterns
+    .flatMap((pattern) => [...text.matchAll(pattern)])
     .flatMap(({ indices }) => Object.values(indices?.groups ?? {}).filter((range) => range !== undefined))
     .filter(([start, end]) => !ONLY_TEMPLATES.test(text.slice(start, end).trim()))
     .sort(([a], [b]) => a - b);

@@ -11,6 +11,10 @@ type Variety = Readonly<{ parent: boolean; args: readonly string[] }>;
 /** The parents in a list differ, and a client gives them all the same arguments. */
 const IN_A_LIST: Variety = { parent: true, args: [] };
 
+/** Parents that ask the same share one call, under `@cache` or `dedupe`. */
+const asksTheSame = ({ reads }: Field, variety: Variety | undefined): boolean =>
+  !variety || (variety.args.length === 0 && (!variety.parent || reads.length === 0));
+
 /** Finds out whether a field's upstream calls grow with its parents, and if so which edit would stop that. */
 class Growth {
   readonly #find: (ref: FieldRef) => Field | undefined;
@@ -38,11 +42,8 @@ class Growth {
         return undefined;
       case "merge":
         return resolver.parts.map((part) => this.#fixOfResolver(part, field, variety)).find(Boolean);
-      case "cache": {
-        // Parents that ask the same share one entry.
-        const differs = variety && (variety.args.length > 0 || (variety.parent && field.reads.length > 0));
-        return this.#fixOfResolver(resolver.inner, field, differs ? variety : undefined);
-      }
+      case "cache":
+        return this.#fixOfResolver(resolver.inner, field, asksTheSame(field, variety) ? undefined : variety);
       case "path":
         return this.#fixOfPath(resolver.hops, variety);
       case "call": {
@@ -68,7 +69,7 @@ class Growth {
       }
       default: {
         const { calls } = resolver;
-        if (!variety) return undefined;
+        if (!variety || ("dedupe" in resolver && resolver.dedupe && asksTheSame(field, variety))) return undefined;
         if (calls.kind === "per-parent") return calls.fix;
         const splitter = calls.splitBy?.find((name) => variety.args.includes(name));
         return splitter && `Each value of the argument "${splitter}" needs a call of its own: make it the batchKey.`;

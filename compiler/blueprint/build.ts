@@ -7,7 +7,9 @@ import type { ConfigContext } from "../directives/directive.js";
 import type { Auth } from "../directives/protected.js";
 import { resolverDirectives } from "../directives/registry.js";
 import { builtInScalars } from "../values/scalars.js";
+import { targetsOf } from "./composed.js";
 import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
+import type { Resolver } from "./resolver.js";
 import { ENTITY_FIELD } from "./subgraph.js";
 import { type EnumValue, type Field, type InputValue, type NamedType, typeNameOf } from "./types.js";
 
@@ -78,13 +80,21 @@ function entityFieldOf({ name, directives, at }: ConfigType): ConfigField | unde
   return { ...names, type, directives: uses, at, args: [], omitted: true, hasDefault: false, hasResolver: true };
 }
 
+/** A field that takes its value from another tells its types apart as that one does. */
+function calledDiscriminator(resolver: Resolver | undefined, { types }: ConfigContext): string | undefined {
+  const last = resolver && targetsOf(resolver).at(-1);
+  const target = last && types.get(last.type)?.fields.find(({ publicName }) => publicName === last.field);
+  return target && argumentOf<string>(target, "discriminate", "field");
+}
+
 function objectFieldsOf(type: ConfigType, resolving: Resolving, auth: Auth): Field[] {
   const { config } = resolving;
-  const compile = (field: ConfigField, coordinate?: string): Field => ({
-    ...fieldOf(type, field, config),
-    ...resolveField(type, field, resolving, coordinate),
-    guard: auth.guardOf(type, field),
-  });
+  const compile = (field: ConfigField, coordinate?: string): Field => {
+    const own = fieldOf(type, field, config);
+    const { resolver, reads } = resolveField(type, field, resolving, coordinate);
+    const discriminator = own.discriminator ?? calledDiscriminator(resolver, config);
+    return { ...own, resolver, reads, discriminator, guard: auth.guardOf(type, field) };
+  };
   const entity = entityFieldOf(type);
   checkCacheUses(type, rootOf(type, config), entity !== undefined, config);
   const fields = withAddedFields(

@@ -104,6 +104,7 @@ function keyedOf(
   const { at } = declared;
   const implied = inferred ? [{ name: "key", args: { fields: inferred }, at, spanOf: () => at }] : [];
   const keyNames = [...keys, ...implied].flatMap((use) => checkFieldSet(use, type.name, schema, config));
+  if (!resolves && keys.every(({ args }) => args.resolvable === false)) return undefined;
   const allExternal = usesOf(declared, "external").length > 0;
   const supplied = declared.fields
     .filter((field) => allExternal || keyNames.includes(field.publicName) || usesOf(field, "external").length > 0)
@@ -179,7 +180,8 @@ export function asSubgraph(
   });
   const query = schema.types.get(schema.roots.query);
   const at = config.types.get(schema.roots.query)?.at;
-  if ((!enabled && keyed.length === 0) || query?.kind !== "object" || !at) return schema;
+  const hasEntity = keyed.length > 0 || declared.some((type) => usesOf(type, "key").length > 0);
+  if ((!enabled && !hasEntity) || query?.kind !== "object" || !at) return schema;
   checkFieldDirectives(schema, config);
   const taken = [
     ...declared.filter(({ name }) => RESERVED.includes(name)),

@@ -20,6 +20,10 @@ const LEFT_TO_COMPILE: Reporter = { error: () => {}, warn: () => {} };
 const isRelocatable = (path: string): boolean => !path.startsWith(`${ABSOLUTE}/`);
 const onDisk = (path: string): string =>
   isRelocatable(path) ? path : path.slice(ABSOLUTE.length).replace(/^\/(?=[a-z]:\/)/i, "");
+
+/** Where a file of the bundle was read from. */
+export const pathOnDisk = (root: string, path: string): string => resolve(root, onDisk(path));
+
 const statOf = (path: string) => stat(onDisk(path)).catch(() => undefined);
 
 function commonFolder(folders: readonly string[]): string {

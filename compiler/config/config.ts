@@ -36,6 +36,12 @@ function groupTest(types: ReadonlyMap<string, DeclaredType>, query: string): (fi
   return isGroup;
 }
 
+/** Such a type needs the upstream's object after all, although each of its fields has a resolver. */
+const readsItself = (type: DeclaredType | undefined): boolean =>
+  (type?.fields ?? [])
+    .flatMap(({ directives }) => directives)
+    .some(({ name, args }) => name === "js" || /\{\{\s*\.?value\b/.test(JSON.stringify(args)));
+
 function nameField(field: DeclaredField, hasResolver: boolean, reporter: Reporter): ConfigField {
   const { name, description, directives, at, type, defaultValue } = field;
   const [wire, second] = directives.filter((use) => use.name === "wire");
@@ -90,11 +96,8 @@ export function mergeConfig(files: readonly ConfigFile[], start: SourceSpan, rep
   const declared = mergeTypes(files, reporter);
   const { roots, description } = findRoots(files, declared, start, reporter);
   resolveNames(declared, start, reporter);
-  splitByPosition(
-    declared,
-    Object.values(roots).filter((name) => name !== undefined),
-    reporter,
-  );
+  const rootNames = Object.values(roots).filter((name) => name !== undefined);
+  splitByPosition(declared, rootNames, reporter);
 
   const implementers = new Map<string, string[]>();
   for (const { name, kind, interfaces } of declared.values())
@@ -104,8 +107,13 @@ export function mergeConfig(files: readonly ConfigFile[], start: SourceSpan, rep
   const types = new Map<string, ConfigType>();
   for (const type of declared.values()) {
     const { name, kind } = type;
+    const groups = (field: DeclaredField): boolean =>
+      isGroup(field) &&
+      (rootNames.includes(name) ||
+        rootNames.includes(typeNameOf(field.type)) ||
+        !readsItself(declared.get(typeNameOf(field.type))));
     const fields = type.fields.map((field) =>
-      nameField(field, kind === "object" && (namesResolver(field) || isGroup(field)), reporter),
+      nameField(field, kind === "object" && (namesResolver(field) || groups(field)), reporter),
     );
     types.set(name, {
       ...type,

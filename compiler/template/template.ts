@@ -15,6 +15,12 @@ export type Template =
   | Readonly<{ kind: "list"; items: readonly Template[] }>
   | Readonly<{ kind: "object"; entries: readonly (readonly [key: string, value: Template])[] }>;
 
+/** The `property` of each of a field's arguments that these references read. */
+export const argumentsAmong = (references: readonly Reference[], args: readonly { property: string }[]): string[] =>
+  args
+    .map(({ property }) => property)
+    .filter((name) => references.some(({ root, path: [first = name] }) => root === "args" && first === name));
+
 export function referencesOf(template: Template): Reference[] {
   switch (template.kind) {
     case "reference":
