@@ -19,33 +19,28 @@ const page = (endpoint: string): string => `<!doctype html>
 <div id="ide" style="height: 100vh"></div>
 ${SCRIPTS.map((file) => `<script src="${ASSETS}${file}"></script>`).join("\n")}
 <script>
-const url = location.origin + ${JSON.stringify(endpoint)};
-const overHttp = GraphiQL.createFetcher({ url, enableIncrementalDelivery: false });
-
-async function* overEvents(params, headers) {
-  const response = await fetch(url, {
-    method: "POST",
-    headers: { ...headers, "content-type": "application/json", accept: "text/event-stream" },
-    body: JSON.stringify(params),
-    signal: (overEvents.abort = new AbortController()).signal,
-  });
-  if (!response.ok) return yield await response.json();
-  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = "", read; !(read = await reader.read().catch(() => ({ done: true }))).done; ) {
+async function* resultsIn(body) {
+  const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = "", read; !(read = await reader.read()).done; ) {
     const lines = (rest + read.value).split("\\n");
     rest = lines.pop();
     for (const line of lines) if (line.startsWith("data: {")) yield JSON.parse(line.slice(6));
   }
 }
 
-function fetcher(params, options) {
-  const subscribes = options?.documentAST?.definitions.some(
-    ({ operation, name }) => operation === "subscription" && (!params.operationName || name?.value === params.operationName),
-  );
-  if (!subscribes) return overHttp(params, options);
-  const events = overEvents(params, options.headers);
-  const stop = async () => (overEvents.abort?.abort(), { done: true });
-  return { [Symbol.asyncIterator]: () => ({ next: () => events.next(), return: stop }) };
+// The server answers with events only if the operation is a subscription.
+async function fetcher(params, options) {
+  const stop = new AbortController();
+  const response = await fetch(${JSON.stringify(endpoint)}, {
+    method: "POST",
+    headers: { "content-type": "application/json", accept: "application/json, text/event-stream", ...options?.headers },
+    body: JSON.stringify(params),
+    signal: stop.signal,
+  });
+  if (!response.headers.get("content-type").startsWith("text/event-stream")) return response.json();
+  const results = resultsIn(response.body);
+  const next = () => results.next().catch((error) => (stop.signal.aborted ? { done: true } : Promise.reject(error)));
+  return { [Symbol.asyncIterator]: () => ({ next, return: async () => (stop.abort(), { done: true }) }) };
 }
 
 ReactDOM.createRoot(document.getElementById("ide")).render(

@@ -18,7 +18,7 @@ interface Following {
 /** A server's subscribers and the upstream streams that they share. It outlives generations, and so do the streams. */
 export class Hub {
   readonly subscribers = new Set<Following>();
-  readonly #streams = new Map<string, Shared>();
+  readonly #streams = new Map<string | symbol, Shared>();
 
   get streamCount(): number {
     return this.#streams.size;
@@ -26,7 +26,8 @@ export class Hub {
 
   /** The stream opens for its first member and closes after its last. */
   join(stream: Stream, sink: StreamSink): Membership {
-    const { sinks, opened, close } = this.#streams.get(stream.key) ?? this.#open(stream);
+    const key = stream.exclusive ? Symbol() : stream.key;
+    const { sinks, opened, close } = this.#streams.get(key) ?? this.#open(key, stream);
     sinks.add(sink);
     return {
       opened,
@@ -44,8 +45,7 @@ export class Hub {
     for (const subscriber of this.subscribers) subscriber.shutDown();
   }
 
-  #open(stream: Stream): Shared {
-    const { key } = stream;
+  #open(key: string | symbol, stream: Stream): Shared {
     const sinks = new Set<StreamSink>();
     let stop: (() => void) | undefined;
     let closed = false;

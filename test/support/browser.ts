@@ -1,0 +1,31 @@
+import { chromium } from "playwright-core";
+import { installed } from "./installed.js";
+
+/** Undefined without Chromium, for `it.skipIf`. */
+export const chromiumPath = installed("chromium");
+
+/** A headless page. `problems` gathers its script errors, and what it asks of any host but this one, which is refused. */
+export async function openBrowser() {
+  const browser = await chromium.launch({
+    executablePath: chromiumPath,
+    args: [
+      "--disable-gpu",
+      "--disable-quic",
+      "--no-first-run",
+      "--disable-background-networking",
+      "--disable-component-update",
+      "--disable-sync",
+    ],
+  });
+  const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+  const problems: string[] = [];
+  page.on("pageerror", ({ message }) => problems.push(message));
+  await page.route(
+    ({ hostname }) => hostname !== "127.0.0.1",
+    (route) => {
+      problems.push(`The page asked for ${route.request().url()}`);
+      return route.abort();
+    },
+  );
+  return { page, problems, [Symbol.asyncDispose]: () => browser.close() };
+}
