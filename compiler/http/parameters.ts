@@ -21,8 +21,8 @@ export type Styled<Style> = Readonly<{ key: string; style: Style; explode: boole
 /** With no `style`, a missing or null value sends the bare key and an object is sent as JSON. */
 export type QueryParameter = Styled<QueryStyle | undefined> & Readonly<{ value: Template; skipEmpty: boolean }>;
 
-/** `key` is the argument's name and `property` its key in `.args`. */
-export type PathParameter = Styled<PathStyle> & Readonly<{ property: string }>;
+/** `key` is the argument's key in `.args`, which is also its name upstream. */
+export type PathParameter = Styled<PathStyle>;
 
 export const printReference = ({ root, path }: Reference): string => `{{.${[root, ...path].join(".")}}}`;
 
@@ -81,7 +81,7 @@ export function compilePathStyles(
     const at = use.spanOf("pathStyles", index);
     const style = styleAmong(PATH_STYLES, entry, at, context) ?? "SIMPLE";
     const argument = inPath.find(({ name }) => name === entry.key);
-    if (argument) return [{ key: entry.key, property: argument.property, style, explode: entry.explode ?? false }];
+    if (argument) return [{ key: argument.property, style, explode: entry.explode ?? false }];
     const message = `The path of "${context.coordinate}" has no argument "${entry.key}".`;
     const names = inPath.map(({ name }) => name);
     context.error({ code: "invalid-style", message, at, hint: suggest(entry.key, names) });
@@ -89,7 +89,7 @@ export function compilePathStyles(
   });
   for (const reference of references) {
     const { list, object } = shapeOf(reference, context);
-    if ((list || object) && !styles.some(({ property }) => isArgument(reference, property)))
+    if ((list || object) && !styles.some(({ key }) => isArgument(reference, key)))
       context.error({
         code: "non-scalar-in-path",
         message: `The path of "${context.coordinate}" is given ${list ? "a list" : "an object"}, ${printReference(reference)}.`,

@@ -17,7 +17,7 @@ type BuildPairs = (parent: unknown, args: Args, request: RequestContext) => stri
 
 function bindPathValue(reference: Reference, styles: readonly PathParameter[], operator: Operator): BuildPath {
   const read = bindReference(reference, operator);
-  const style = styles.find(({ property }) => reference.root === "args" && reference.path.join(".") === property);
+  const style = styles.find(({ key }) => reference.root === "args" && reference.path.join(".") === key);
   return (parent, args, request) => {
     const value = read(parent, args, request);
     if (!isAbsent(value)) return style ? pathText(value, style) : encode(value);
