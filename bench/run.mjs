@@ -1,0 +1,84 @@
+// npm run bench -- [suite…] [--rounds 3] [--seconds 4] [--warm-up 4]
+import { spawnSync } from "node:child_process";
+import { chmodSync, mkdtempSync, rmSync } from "node:fs";
+import { cpus, networkInterfaces, tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { MUSIC_SQL } from "./rig/data.mjs";
+import { installPeers, NODE } from "./rig/peers.mjs";
+import { LOAD_CORE, stopAll } from "./rig/processes.mjs";
+import { startNginx, startPostgres } from "./rig/upstreams.mjs";
+import { commandSuites } from "./suites/commands.mjs";
+import { postgresSuites } from "./suites/postgres.mjs";
+import { serviceSuites } from "./suites/services.mjs";
+
+const SUITES = { ...postgresSuites, ...serviceSuites, ...commandSuites };
+const PROGRAMS = ["wrk", "nginx", "taskset", "unshare", "ip"];
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: "string", default: "3" },
+    seconds: { type: "string", default: "4" },
+    "warm-up": { type: "string", default: "4" },
+    isolated: { type: "boolean" },
+  },
+});
+
+function refuse(message) {
+  console.error(message);
+  process.exit(1);
+}
+
+/** Tailcall reports usage and looks for updates, so everything runs where there is nothing but loopback. */
+function runIsolated() {
+  process.env.PATH += ":/usr/sbin";
+  const missing = PROGRAMS.filter((program) => spawnSync("sh", ["-c", `command -v ${program}`]).status !== 0);
+  if (missing.length > 0)
+    refuse(`The benchmark needs Linux with ${missing.join(", ")}. On Debian: apt-get install wrk nginx-light iproute2`);
+  installPeers();
+  const asUser = process.getuid() === 0 ? [] : ["--map-current-user", "--keep-caps"];
+  const inside = ["taskset", "-c", LOAD_CORE, process.execPath, ...process.argv.slice(1), "--isolated"];
+  const { status } = spawnSync(
+    "unshare",
+    ["--net", ...asUser, "sh", "-c", 'ip link set lo up && exec "$@"', "sh", ...inside],
+    { stdio: "inherit" },
+  );
+  process.exit(status ?? 1);
+}
+
+const unknown = positionals.filter((name) => !(name in SUITES));
+if (unknown.length > 0) refuse(`No suite ${unknown.join(", ")}. There are: ${Object.keys(SUITES).join(", ")}.`);
+if (!values.isolated) runIsolated();
+if (Object.keys(networkInterfaces()).join() !== "lo") refuse("This network namespace has more than loopback.");
+
+const folder = mkdtempSync(join(tmpdir(), "gqlforge-bench-"));
+chmodSync(folder, 0o755);
+const postgres = await startPostgres(folder);
+const databases = new Map();
+const rig = {
+  folder,
+  rounds: Number(values.rounds),
+  seconds: Number(values.seconds),
+  warmUpSeconds: Number(values["warm-up"]),
+  database: (name, sql = "") =>
+    (databases.has(name) ? databases : databases.set(name, postgres.createDatabase(name, sql))).get(name),
+  music: () => rig.database("music", MUSIC_SQL),
+  rest: () => startNginx(folder),
+};
+
+const nodeVersion = spawnSync(NODE, ["--version"], { encoding: "utf8" }).stdout.trim();
+console.log(
+  `${cpus()[0].model}; Node ${nodeVersion}; median of ${rig.rounds} rounds of ${rig.seconds} s after ${rig.warmUpSeconds} s of warm-up.`,
+);
+for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
+  try {
+    await SUITES[name](rig);
+  } catch (error) {
+    console.error(`\n${name} failed: ${error.message}`);
+    process.exitCode = 1;
+  }
+  await stopAll();
+}
+await postgres.stop();
+rmSync(folder, { recursive: true, force: true });

@@ -1,0 +1,59 @@
+import { fileURLToPath } from "node:url";
+import { users } from "../rig/data.mjs";
+import { post, race } from "../rig/load.mjs";
+import { NODE } from "../rig/peers.mjs";
+import { launch, nextPort } from "../rig/processes.mjs";
+import { printRace } from "../rig/report.mjs";
+import { serveGqlforge, servePeer, serveTailcall, writeEntry } from "../rig/servers.mjs";
+
+const POSTS_WITH_USERS = [post("{ posts { id title user { id name email } } }")];
+const USERS = users.map(({ id }) => post("query($id: Int!) { user(id: $id) { id name username email } }", { id }));
+
+const everyone = (servers, requests) => servers.map((server) => ({ server, requests }));
+const bothGateways = async (entry) => [await serveGqlforge(entry.path), await serveTailcall(entry)];
+
+const besideBoth = (title, requests, targets) => async (rig) => {
+  const upstream = await rig.rest();
+  const servers = await bothGateways(writeEntry(rig, "rest.graphql", upstream));
+  servers.push(await servePeer("Mercurius", "mercurius.mjs", { UPSTREAM_URL: upstream }));
+  printRace(title, await race(rig, everyone(servers, requests)), targets);
+};
+
+export const serviceSuites = {
+  batch: besideBoth("REST: 100 posts, each with its user, by batchKey", POSTS_WITH_USERS, {
+    Mercurius: 3.5,
+    Tailcall: 3.5,
+  }),
+
+  async dedupe(rig) {
+    const servers = await bothGateways(writeEntry(rig, "dedupe.graphql", await rig.rest()));
+    printRace("REST: the same by dedupe", await race(rig, everyone(servers, POSTS_WITH_USERS)), { Tailcall: 1.5 });
+  },
+
+  titles: besideBoth("REST: 100 titles out of a 25 KB reply", [post("{ posts { title } }")], { Mercurius: 1.3 }),
+  object: besideBoth("REST: one object by id", USERS, { Mercurius: 1.2 }),
+  constant: besideBoth("A constant field", [post("{ greeting }")], { Mercurius: 1.2 }),
+
+  async grpc(rig) {
+    const port = nextPort();
+    const upstream = launch([NODE, fileURLToPath(new URL("../rig/grpc-upstream.mjs", import.meta.url))], {
+      env: { PORT: port },
+    });
+    await upstream.ready(async () => upstream.output.stdout !== "");
+    const servers = await bothGateways(
+      writeEntry(rig, "grpc.graphql", `http://127.0.0.1:${port}`, { proto: "users.proto" }),
+    );
+    printRace("gRPC: one object by id", await race(rig, everyone(servers, USERS)));
+  },
+
+  async unseen(rig) {
+    const team = JSON.stringify(users.map(({ id, name, username, email }) => ({ id, name, username, email })));
+    const extra = `extend type Query { team: [User!]! @expr(body: ${team.replace(/"(\w+)":/g, "$1:")}) }`;
+    const servers = [
+      await serveGqlforge(writeEntry(rig, "rest.graphql", await rig.rest(), { extra }).path),
+      await servePeer("graphql-js", "graphql-js.mjs", { TEAM: team }),
+    ];
+    const requests = [post("query QUNIQUE { team { id name aUNIQUE: username email } }")];
+    printRace("Operations never seen before", await race(rig, everyone(servers, requests)), { "graphql-js": 1 });
+  },
+};
