@@ -37,9 +37,9 @@ export class ErrorPresenter {
     if (errors.length === 0) return { data, errors: NO_ERRORS, status: 200 };
     let status = 0;
     const shown = errors.map(({ error, field, reversedPath }): ResponseError => {
-      const { message, code, extensions, status: own } = this.#visible(error, field?.coordinate);
+      const { message, code, extensions, status: own, below = [] } = this.#visible(error, field?.coordinate);
       status = Math.max(status, own);
-      const path = reversedPath.length > 0 ? reversedPath.reverse() : undefined;
+      const path = reversedPath.length > 0 ? [...reversedPath.reverse(), ...below] : undefined;
       return { message, locations: field && locationsOf(field.nodes), path, extensions: { ...extensions, code } };
     });
     if (omittedErrors > 0)

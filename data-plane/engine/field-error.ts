@@ -2,6 +2,8 @@ export type FieldErrorOptions = Readonly<{
   extensions?: Readonly<Record<string, unknown>>;
   /** The HTTP status of a REST route that meets this error. From 400 to 499 it counts as the client's mistake. */
   status?: number;
+  /** The rest of the path, for an upstream's error that lies deeper than the null it left. */
+  below?: readonly (string | number)[];
   /** For the log, never for the client. */
   cause?: unknown;
 }>;
@@ -11,10 +13,12 @@ export class FieldError extends Error {
   readonly code: string;
   readonly extensions: Readonly<Record<string, unknown>> | undefined;
   readonly status: number;
+  readonly below: readonly (string | number)[] | undefined;
 
-  constructor(code: string, message: string, { extensions, status, cause }: FieldErrorOptions = {}) {
+  constructor(code: string, message: string, { extensions, status, below, cause }: FieldErrorOptions = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
+    this.below = below;
     this.extensions = extensions;
     this.status = status ?? STATUS_BY_CODE[code] ?? 500;
   }
