@@ -55,6 +55,10 @@ export function compileFilter(written: Template, use: DirectiveUse<unknown>, tar
     return kind === "and" ? branches.flat() : [{ kind, parts: branches.map((parts) => ({ kind: "and", parts })) }];
   };
 
+  /** A table may have a column called `or`, which a plain value can only mean. */
+  const isColumnValue = (key: string, { kind }: Template): boolean =>
+    kind !== "list" && kind !== "object" && target.find(key) !== undefined;
+
   const conditions = (filter: Template, path: Path): Filter[] => {
     if (filter.kind !== "object")
       return refuse(
@@ -64,7 +68,7 @@ export function compileFilter(written: Template, use: DirectiveUse<unknown>, tar
       );
     if (filter.entries.length === 0 && path.length > 0) return refuse("has an empty filter", path, "Remove it.");
     return filter.entries.flatMap(([key, value]) =>
-      isConnective(key) ? connect(key, value, [...path, key]) : onColumn(key, value, [...path, key]),
+      isConnective(key) && !isColumnValue(key, value) ? connect(key, value, [...path, key]) : onColumn(key, value, [...path, key]),
     );
   };
 

@@ -9,6 +9,7 @@ const SQL = `
   create table artist (id int primary key, full_name text, country text, secret text, pin int);
   create table album (id int primary key, artist_id int references artist, title text);
   create table track (id int primary key, album_id int references album, genre_id int references genre, name text);
+  create table gates as select generate_series(1, 2) as "or";
   create schema "my.shop";
   create table "my.shop"."Stock" (region char(4), sku uuid, "in stock" int, primary key (region, sku));
   create table "my.shop".orders (id int primary key, region text, sku uuid);
@@ -35,7 +36,7 @@ const TYPES = `
       filter: {or: [{title: {ilike: "%{{.args.text}}%"}}, {id: {gte: "{{.args.from}}"}}], not: {artistId: null}})
     byValue(value: JSON): [Album!] @postgres(table: "album", filter: {title: "{{.args.value}}"})
     mine: [Album!] @postgres(table: "album", filter: {artist_id: "{{.headers.x-artist}}"})
-    albums: [Album!] @postgres(table: "album")
+    gate(or: Int): JSON @postgres(table: "gates", filter: "{\\"or\\": {{.args.or}}}")
     genre(name: String!): Genre @postgres(table: "genre", operation: SELECT_ONE, filter: {name: "{{.args.name}}"})
     genres: JSON @postgres(table: "genre")
     orders: [Order!] @postgres(table: "\\"my.shop\\".orders")
@@ -189,6 +190,10 @@ describe("filter", () => {
     expect(await api.refusal("{ artist(id: null) { id } }")).toMatch(/^BAD_USER_INPUT: .*"id" is null/);
     expect(await api.refusal("{ mine { id } }")).toMatch(/no "x-artist" header/);
     expect(await api.data("{ mine { id } }", {}, { "x-artist": "2" })).toEqual({ mine: [{ id: 20 }] });
+  });
+
+  it("takes a connective with a plain value for a column, in a filter written as JSON text", async () => {
+    expect(await api.data("{ gate(or: 2) }")).toEqual({ gate: [{ or: 2 }] });
   });
 
   it("never takes a template's value for an operator", async () => {

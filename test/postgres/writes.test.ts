@@ -10,8 +10,16 @@ const SQL = `
   create trigger refuse before insert on users for each row when (new.name = 'root') execute function refuse();`;
 
 const TYPES = `
-  type Query { users: [User!]! @postgres(table: "users") }
+  type Query {
+    user(id: Int!): User @postgres(table: "users", operation: SELECT_ONE, filter: {id: "{{.args.id}}"}, dedupe: true)
+      @cache(maxAge: 60000)
+  }
   type Mutation {
+    pair(first: UserInput, age: Int): Int
+      @postgres(table: "users", operation: INSERT, input: "{{.args.first}}")
+      @postgres(table: "users", operation: INSERT, input: {age: "{{.args.age}}"})
+    createAndRead(input: UserInput): User
+      @call(steps: [{mutation: "create", args: {input: "{{.args.input}}"}}, {query: "user", args: {id: "{{.args.id}}"}}])
     create(input: UserInput): User @postgres(table: "users", operation: INSERT, input: "{{.args.input}}")
     createAll(input: [UserInput!]!): [User!] @postgres(table: "users", operation: INSERT, input: "{{.args.input}}")
     load(input: JSON): Int @postgres(table: "users", operation: INSERT, input: "{{.args.input}}")
@@ -30,7 +38,7 @@ const TYPES = `
 
 let api: Served;
 beforeAll(async () => {
-  api = await serve(SQL, TYPES, { server: "@server(limits: {rows: 100})" });
+  api = await serve(SQL, TYPES, { meta: "{poolSize: 1}", server: "@server(limits: {rows: 100})" });
 });
 beforeEach(async () => {
   await api.db.query(`truncate users restart identity;

@@ -4,11 +4,13 @@ import type { DatabaseLink } from "../../../compiler/postgres/model.js";
 import { FieldError } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
+import { unitOfWork } from "../shared/unit-of-work.js";
 import type { SourceContext } from "../source.js";
 import { asText, operatorText } from "../templates.js";
 import type { Outcome, Work } from "./exchange.js";
 import { bindOperand } from "./operand.js";
 import { Pool, type Settings } from "./pool.js";
+import { Transaction } from "./transaction.js";
 
 /** Who a transaction runs as. Work may be shared only between equal keys. */
 export type Session = Readonly<{ key: string; settings: Settings }>;
@@ -18,7 +20,10 @@ export interface Database {
   readonly poolSize: number;
   /** Throws when the request lacks a claim or a header that the link needs. */
   sessionOf(request: RequestContext): Session;
-  run(work: Work, session: Session, abandoned?: () => Error | undefined): Promise<Outcome>;
+  /** For work that other requests wait for too. It is called off if `abandoned` gives a reason. */
+  runShared(work: Work, session: Session, abandoned: () => Error | undefined): Promise<Outcome>;
+  /** Within a unit of work, the first write begins a transaction that all later work joins. */
+  run(work: Work, session: Session, request: RequestContext): Promise<Outcome>;
 }
 
 const ANONYMOUS: Session = { key: "", settings: [] };
@@ -44,7 +49,10 @@ function bindSession({ session }: DatabaseLink, { operator }: SourceContext): Da
 
 export async function openDatabase(link: DatabaseLink, context: SourceContext): Promise<Database> {
   const { poolSize, poolTimeout, statementTimeout, prepare } = link;
-  if (!link.url) return { poolSize, sessionOf: () => ANONYMOUS, run: () => Promise.reject(notLinked()) };
+  if (!link.url) {
+    const refuse = () => Promise.reject(notLinked());
+    return { poolSize, sessionOf: () => ANONYMOUS, run: refuse, runShared: refuse };
+  }
   const url = operatorText(link.url, context.operator);
   const { log } = context;
   const pool = context.lease(
@@ -61,20 +69,27 @@ export async function openDatabase(link: DatabaseLink, context: SourceContext): 
     });
   }
   const counts = context.countsOf("postgres");
+  const counted = async (running: Promise<Outcome>): Promise<Outcome> => {
+    const started = performance.now();
+    try {
+      return await running;
+    } catch (error) {
+      counts.failures++;
+      throw error;
+    } finally {
+      counts.calls++;
+      counts.seconds += (performance.now() - started) / 1000;
+    }
+  };
   return {
     poolSize,
     sessionOf: bindSession(link, context),
-    async run(work, session, abandoned) {
-      const started = performance.now();
-      try {
-        return await pool.run(work, session.settings, abandoned);
-      } catch (error) {
-        counts.failures++;
-        throw error;
-      } finally {
-        counts.calls++;
-        counts.seconds += (performance.now() - started) / 1000;
-      }
+    runShared: (work, { settings }, abandoned) => counted(pool.run(work, settings, abandoned)),
+    run(work, { settings }, request) {
+      const unit = unitOfWork(request);
+      if (work.writes && unit && !unit.has(link)) unit.set(link, new Transaction(pool.hold(), work.limits));
+      const transaction = unit?.get(link) as Transaction | undefined;
+      return counted(transaction?.run(work, settings) ?? pool.run(work, settings, () => request.cancelled));
     },
   };
 }

@@ -37,6 +37,14 @@ const BAD_VALUES: Readonly<Record<string, string>> = {
   "22P05": "A value holds a character that the database cannot store.",
 };
 
+const FAULTS: Readonly<Record<string, string>> = {
+  "25006": "The database is read-only.",
+  "42703": "The database no longer has a column that this field uses.",
+  "42883": "A column's type does not support this comparison or ordering.",
+  "42P01": "The database no longer has the table that this field uses.",
+  "55000": "The table or view is not ready for this. A materialized view may need a refresh.",
+};
+
 function violation(cause: pg.DatabaseError, state: string): FieldError {
   const [code, message] = VIOLATIONS[state] ?? ["CONSTRAINT_VIOLATION", "The change breaks a rule of the database"];
   const { constraint, column } = cause;
@@ -67,12 +75,7 @@ export function toFieldError(cause: unknown): FieldError {
       cause,
     });
   if (state === "P0001") return new FieldError("DATABASE_EXCEPTION", cause.message, { status: 400, cause });
-  const message =
-    state === "42883"
-      ? "A column's type does not support this comparison or ordering."
-      : state === "42703" || state === "42P01"
-        ? "The database no longer has a table or column that this field uses."
-        : "The database could not run the statement.";
+  const message = FAULTS[state] ?? "The database could not run the statement.";
   return new FieldError("UPSTREAM_ERROR", message, { extensions: { sqlState: state }, cause });
 }
 

@@ -1,6 +1,7 @@
 import DataLoader from "dataloader";
 import { asError } from "../../engine/field-error.js";
 import type { RequestContext } from "../../engine/request.js";
+import { unitOfWork } from "../shared/unit-of-work.js";
 import type { Database, Session } from "./database.js";
 import { arrayLiteral } from "./encode.js";
 import { mayBeOneReadsFault } from "./errors.js";
@@ -38,6 +39,7 @@ export class Gatherer {
   }
 
   load(gathering: Gathering, session: Session, keys: readonly Key[], request: RequestContext): Promise<Found> {
+    if (unitOfWork(request)) return this.#fetch(gathering, session, [{ keys, request }]);
     const id = session.key === "" ? gathering.id : gathering.id + session.key;
     let loader = this.#open.get(id);
     if (!loader) {
@@ -73,15 +75,12 @@ export class Gatherer {
     const keys = [...rowsOf.keys()];
     const { statement, values } = gathering.query;
     const { request } = asks[0] as Ask;
-    const { rows, types, bytes } = await this.#database.run(
-      {
-        queries: [{ statement, values: [...keyArrays(keys, gathering), ...values] }],
-        writes: false,
-        limits: request.limits,
-      },
-      session,
-      () => (asks.every((ask) => ask.request.cancelled) ? request.cancelled : undefined),
-    );
+    const queries = [{ statement, values: [...keyArrays(keys, gathering), ...values] }];
+    const work = { queries, writes: false, limits: request.limits };
+    const abandoned = () => (asks.every((ask) => ask.request.cancelled) ? request.cancelled : undefined);
+    const { rows, types, bytes } = await (asks.length === 1
+      ? this.#database.run(work, session, request)
+      : this.#database.runShared(work, session, abandoned));
     for (const row of rows) {
       const last = row[row.length - 1] as string;
       rowsOf.get(gathering.byPosition ? (keys[Number(last) - 1] as Key) : last)?.push(row);

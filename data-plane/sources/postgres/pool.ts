@@ -9,6 +9,12 @@ import { type Fragment, join, type Query, sql, toQuery, toUnpreparedQuery } from
 
 export type Settings = readonly (readonly [name: string, value: string])[];
 
+export interface Held {
+  /** With no `settings`, nothing at all is sent ahead of the work. */
+  run(work: Work, settings?: Settings): Promise<Outcome>;
+  release(): void;
+}
+
 /** Behind a pooler, each transaction may meet another server session, so nothing can be set once and for all. */
 type ConnectionState = Readonly<{ isDirect: boolean; prepared: Prepared }>;
 
@@ -72,57 +78,74 @@ export class Pool {
   }
 
   /** Rejects with a FieldError. `abandoned` is asked once a connection is free, and can call the work off. */
-  run(work: Work, settings: Settings, abandoned?: () => Error | undefined): Promise<Outcome> {
+  run(work: Work, settings: Settings, abandoned: () => Error | undefined): Promise<Outcome> {
     return new Promise((resolve, reject) => {
-      const attempt = (retries: number) =>
+      const attempt = (prepares: boolean) =>
         this.#pool.connect((refusal, client) => {
           if (!client) return reject(this.#explainRefusal(refusal));
-          const reason = abandoned?.();
+          const reason = abandoned();
           if (reason) {
             client.release();
             return reject(reason);
           }
-          this.#exchange(client, work, settings, retries, (error, outcome, isStale) => {
+          const exchange = this.#send(client, work, settings, prepares, (error, outcome) => {
+            client.release(error !== undefined && !leavesConnectionUsable(error));
             if (!error) resolve(outcome);
-            else if (isStale && retries > 0) attempt(retries - 1);
+            // The second attempt prepares nothing, so no stale statement on another connection can fail it too.
+            else if (prepares && this.#isStale(error, exchange.reused, client)) attempt(false);
             else reject(toFieldError(error));
           });
         });
-      attempt(1);
+      attempt(this.#prepare);
     });
   }
 
-  /** The last attempt prepares nothing, so that no stale statement on another connection can fail it too. */
-  #exchange(
+  /** A connection for a transaction of several round trips. It prepares nothing, as a failure could not be retried. */
+  async hold(): Promise<Held> {
+    const client = await this.#pool.connect().catch((refusal: Error) => Promise.reject(this.#explainRefusal(refusal)));
+    let isLost = false;
+    return {
+      run: (work, settings) =>
+        new Promise((resolve, reject) => {
+          if (isLost) return reject(unavailable());
+          this.#send(client, work, settings, false, (error, outcome) => {
+            if (!error) return resolve(outcome);
+            isLost = !leavesConnectionUsable(error);
+            reject(toFieldError(error));
+          });
+        }),
+      release: () => client.release(isLost || client.getTransactionStatus() !== "I"),
+    };
+  }
+
+  #send(
     client: PoolClient,
     work: Work,
-    settings: Settings,
-    retries: number,
-    done: (error: Error | undefined, outcome: Outcome, isStale: boolean) => void,
-  ): void {
+    settings: Settings | undefined,
+    prepares: boolean,
+    done: (error: Error | undefined, outcome: Outcome) => void,
+  ): Exchange {
     const { isDirect, prepared } = this.#states.get(client) as ConnectionState;
-    const local = isDirect ? settings : [...this.#fixed, ...settings];
-    const prelude = local.length > 0 ? toQuery(applying(local, sql`true`)) : undefined;
-    const prepares = this.#prepare && retries > 0;
+    const local = isDirect || !settings ? settings : [...this.#fixed, ...settings];
+    const prelude = local?.length ? toQuery(applying(local, sql`true`)) : undefined;
     const exchange = new Exchange(work, prelude, prepares ? prepared : undefined, (error, outcome) => {
       clearTimeout(timer);
-      client.release(error !== undefined && !leavesConnectionUsable(error));
-      done(error, outcome, prepares && error !== undefined && this.#isStale(error, exchange.reused, isDirect));
+      done(error, outcome);
     });
     const patience = this.#deadline * work.queries.length;
     const timer = patience > 0 ? setTimeout(() => exchange.fail(timedOut()), patience) : undefined;
-    client.query(exchange);
+    return client.query(exchange);
   }
 
   /** Whether preparing may itself have caused the error. The transaction rolled back, so it is safe to repeat. */
-  #isStale(error: Error, reused: boolean, isDirect: boolean): boolean {
+  #isStale(error: Error, reused: boolean, client: PoolClient): boolean {
     const state = stateOf(error) ?? "";
     if (state !== "26000" && state !== "42P05") {
       // A parameter keeps the type that its column had: values for the new type then fail to bind.
       const failedToBind = state.startsWith("22") && /\$\d/.test((error as pg.DatabaseError).where ?? "");
       return reused && (failedToBind || /^(0A000|42804|42883|42846)/.test(state));
     }
-    if (!isDirect && this.#prepare) {
+    if (this.#prepare && !this.#states.get(client)?.isDirect) {
       this.#prepare = false;
       const message = "A pooler is losing prepared statements, so they are now off. Set meta: {prepare: false}.";
       this.#log.warn({ database: this.#name }, message);

@@ -3,6 +3,7 @@ import { asError } from "../../engine/field-error.js";
 import type { Args, Loader } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { InFlight } from "../shared/in-flight.js";
+import { unitOfWork } from "../shared/unit-of-work.js";
 import { called, type Session } from "./database.js";
 import { failsEveryRead } from "./errors.js";
 import { exceededLimit, type Row } from "./exchange.js";
@@ -67,7 +68,7 @@ export function planRead(place: Place, { gatherer, inFlight }: Sharing): Loader 
 
   async function fetchPlain({ select }: Group, session: Session, request: RequestContext): Promise<Found> {
     const work = { queries: [select.plain().query], writes: false, limits: request.limits };
-    const { rows, types, bytes } = await database.run(work, session, () => request.cancelled);
+    const { rows, types, bytes } = await database.run(work, session, request);
     return { rowsOf: new Map([[NO_KEY, rows]]), types, bytesPerRow: rows.length && bytes / rows.length };
   }
 
@@ -88,7 +89,9 @@ export function planRead(place: Place, { gatherer, inFlight }: Sharing): Loader 
     return inFlight.run(key, request, (shared) => fetchCounted(group, session, shared));
   }
 
-  const fetch = resolver.dedupe && !site.mutates ? fetchOnce : fetchCounted;
+  const dedupes = resolver.dedupe && !site.mutates;
+  const fetch = (group: Group, session: Session, request: RequestContext) =>
+    (dedupes && !unitOfWork(request) ? fetchOnce : fetchCounted)(group, session, request);
 
   /** Gives the number of rows that it used. */
   function distribute({ indexes, keys }: Group, { rowsOf, types }: Found, values: unknown[]): number {

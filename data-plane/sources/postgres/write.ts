@@ -96,7 +96,7 @@ export function planWrite(place: Place): Loader {
     const work = { queries, writes: true, firstRowOnly: returns !== "rows", limits: request.limits };
     const { rows, types, count } =
       queries.length > 0
-        ? await called(request, spanNameOf(resolver), () => database.run(work, session, () => request.cancelled))
+        ? await called(request, spanNameOf(resolver), () => database.run(work, session, request))
         : { rows: [], types: "", count: 0 };
     if (!givesRows) return returns === "count" ? count : count > 0;
     const objects = rows.map(projection.makerFor(types));
