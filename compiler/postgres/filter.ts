@@ -68,7 +68,9 @@ export function compileFilter(written: Template, use: DirectiveUse<unknown>, tar
       );
     if (filter.entries.length === 0 && path.length > 0) return refuse("has an empty filter", path, "Remove it.");
     return filter.entries.flatMap(([key, value]) =>
-      isConnective(key) && !isColumnValue(key, value) ? connect(key, value, [...path, key]) : onColumn(key, value, [...path, key]),
+      isConnective(key) && !isColumnValue(key, value)
+        ? connect(key, value, [...path, key])
+        : onColumn(key, value, [...path, key]),
     );
   };
 
