@@ -86,6 +86,8 @@ export const versions = gqlforge.table(
     stageStartedAt: instant("stage_started_at"),
     refusals: json().$type<readonly (Refusal & { node: string })[]>(),
     activatedAt: instant("activated_at"),
+    /** The position of the event that last made it live. */
+    activation: integer(),
     /** The version that was live before this one's rollout, to which a rollback returns. */
     replaced: integer(),
   },

@@ -127,6 +127,7 @@ CREATE TABLE "gqlforge"."versions" (
 	"stage_started_at" timestamp with time zone,
 	"refusals" json,
 	"activated_at" timestamp with time zone,
+	"activation" integer,
 	"replaced" integer,
 	CONSTRAINT "versions_graph_number_pk" PRIMARY KEY("graph","number")
 );

@@ -1,0 +1,48 @@
+import { GraphQLError } from "graphql";
+import type { Log } from "../../compiler/log.js";
+import { GRAPH_NAME } from "../../migrations/protocol.js";
+import type { Jobs } from "../jobs/runner.js";
+import type { Coordinator } from "../rollout/coordinator.js";
+import type { Database } from "../store/database.js";
+import type { Scope, Token } from "../store/tokens.js";
+import type { Changes } from "./live-query.js";
+
+export type Services = Readonly<{ database: Database; coordinator: Coordinator; jobs: Jobs; changes: Changes; log: Log }>;
+export type Context = Services & Readonly<{ token: Token }>;
+
+/** One part of the API. Its resolvers are by type, then by field; a field with none reads its property. */
+export type ApiModule = Readonly<{
+  typeDefs: string;
+  resolvers: Readonly<Record<string, Readonly<Record<string, (source: never, args: never, context: Context) => unknown>>>>;
+}>;
+
+type Code = "UNAUTHENTICATED" | "FORBIDDEN" | "BAD_INPUT" | "NOT_FOUND" | "REFUSED" | "UNAVAILABLE";
+
+export const apiError = (code: Code, message: string, hint: string): GraphQLError =>
+  new GraphQLError(message, { extensions: { code, hint } });
+
+const IMPLIED_BY: Record<Scope, readonly Scope[]> = {
+  read: ["read", "push", "admin"],
+  push: ["push", "admin"],
+  gen: ["gen", "admin"],
+  admin: ["admin"],
+};
+
+export const hasScope = ({ scopes }: Token, scope: Scope): boolean => IMPLIED_BY[scope].some((s) => scopes.includes(s));
+export const coversGraph = ({ graphs }: Token, graph: string): boolean => graphs?.includes(graph) ?? true;
+
+export function requireGraphName(name: string): void {
+  if (GRAPH_NAME.test(name)) return;
+  const hint = "Use up to 63 lower-case letters, digits, hyphens and underscores, starting with a letter or digit.";
+  throw apiError("BAD_INPUT", `${JSON.stringify(name)} cannot name a graph.`, hint);
+}
+
+/** Throws unless the caller has `scope`, on `graph` if one is named. */
+export function authorize({ token }: Context, scope: Scope, graph?: string): void {
+  const hint = `Ask an admin for one that does: gqlforge token create NAME --scope ${scope}`;
+  if (!hasScope(token, scope)) throw apiError("FORBIDDEN", `Token "${token.name}" does not have the ${scope} scope.`, hint);
+  if (graph === undefined) return;
+  requireGraphName(graph);
+  if (!coversGraph(token, graph))
+    throw apiError("FORBIDDEN", `Token "${token.name}" does not cover graph "${graph}".`, `${hint} --graph ${graph}`);
+}

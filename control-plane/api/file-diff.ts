@@ -1,0 +1,32 @@
+import { createTwoFilesPatch, FILE_HEADERS_ONLY } from "diff";
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import { maskSecrets } from "../../compiler/secrets.js";
+
+export type FileDiff = Readonly<{ path: string; status: "added" | "removed" | "changed"; patch: string }>;
+
+/** The diff runs on the thread that serves the API. */
+const DIFF_MS = 500;
+
+export const maskedFiles = ({ files }: Bundle): Map<string, string> =>
+  new Map(Object.entries(files).map(([path, { text }]) => [path, maskSecrets(text)]));
+
+function patchOf(path: string, before: string | undefined, after: string | undefined): string {
+  const [from, to] = [before === undefined ? "/dev/null" : `a/${path}`, after === undefined ? "/dev/null" : `b/${path}`];
+  const note = (text: string) => `--- ${from}\n+++ ${to}\n\\ ${text}\n`;
+  if (before === after) return note("Only a masked secret, the encoding or the line ends changed.");
+  const options = { context: 3, timeout: DIFF_MS, headerOptions: FILE_HEADERS_ONLY };
+  const patch = createTwoFilesPatch(from, to, before ?? "", after ?? "", undefined, undefined, options);
+  return patch ?? note("The two differ too much to compare line by line.");
+}
+
+export function diffFiles(before: Bundle | undefined, after: Bundle): FileDiff[] {
+  const [old, next] = [before ? maskedFiles(before) : new Map<string, string>(), maskedFiles(after)];
+  return [...new Set([...old.keys(), ...next.keys()])]
+    .sort()
+    .filter((path) => JSON.stringify(before?.files[path]) !== JSON.stringify(after.files[path]))
+    .map((path) => ({
+      path,
+      status: !old.has(path) ? "added" : next.has(path) ? "changed" : "removed",
+      patch: patchOf(path, old.get(path), next.get(path)),
+    }));
+}

@@ -1,0 +1,140 @@
+import { maskSecrets } from "../../compiler/secrets.js";
+import type { Recorded } from "../domain/events.js";
+import type { Graph } from "../domain/graph.js";
+import { type FleetNode, listNodes } from "../store/fleet.js";
+import { findGraph, graphNames, listEvents } from "../store/streams.js";
+import { findVersion, listVersions } from "../store/versions.js";
+import { type ApiModule, authorize, type Context, coversGraph } from "./context.js";
+import { parseLimit } from "./inputs.js";
+import { maskOptional } from "./reports.js";
+
+export type NamedGraph = Graph & Readonly<{ name: string }>;
+type Page = Readonly<{ limit: number; before?: number | null }>;
+
+const ROOT_FIELDS = `
+  "Every graph that the token may read."
+  graphs: [Graph!]!
+  "Null until its first push."
+  graph(name: String! = "default"): Graph
+`;
+
+const typeDefs = `
+  extend type Query {
+    ${ROOT_FIELDS}
+    "Nodes may be waiting for a graph that has had no push."
+    nodes(graph: String! = "default"): [Node!]!
+  }
+  extend type Subscription { ${ROOT_FIELDS} }
+
+  type Graph {
+    name: String!
+    "The position of its latest event."
+    position: Int!
+    live: Version
+    "Pushes under way, oldest first. The first is being checked or rolled out, and the rest wait."
+    pending: [Version!]!
+    version(number: Int!): Version
+    "Newest first, and numbered below \`before\`."
+    versions(limit: Int! = 50, before: Int): [Version!]!
+    "Newest first, and at positions below \`before\`."
+    events(limit: Int! = 50, before: Int): [Event!]!
+    nodes: [Node!]!
+  }
+
+  type Event {
+    position: Int!
+    kind: String!
+    version: Int!
+    "A token's name, or \`gqlforge\` for what the control plane did by itself."
+    actor: String!
+    at: DateTime!
+    "A sentence or two for people."
+    summary: String!
+  }
+
+  type Node {
+    id: ID!
+    url: String
+    "False once it has sent no heartbeat for 10 seconds."
+    live: Boolean!
+    startedAt: DateTime!
+    heartbeatAt: DateTime!
+    servingVersion: Int
+    canaryVersion: Int
+    "The live version, if the node cannot build it."
+    failedVersion: Int
+    "How many of the graph's events it has yet to act on."
+    lag: Int!
+    lastError: String
+    lastErrorAt: DateTime
+    "Settings that the served version changes, and that only a restart applies."
+    restartNeeded: [String!]!
+  }
+`;
+
+function summarize(event: Recorded): string {
+  switch (event.kind) {
+    case "VersionSubmitted":
+      return event.message ? `Submitted: ${event.message}` : "Submitted.";
+    case "CheckStarted":
+      return event.against === null ? "Checking." : `Checking against version ${event.against}.`;
+    case "CheckPassed":
+      return "Passed its check.";
+    case "CheckFailed":
+      return `Rejected. ${event.reason}`;
+    case "RolloutStarted":
+      return "Nodes are preparing it.";
+    case "RolloutAdvanced":
+      return `Canary at ${event.percent}%. ${event.reason}`;
+    case "RolloutHeld":
+      return `Held. ${event.reason}`;
+    case "RolloutAborted":
+      return `Taken back. ${event.reason}`;
+    case "RolloutCompleted":
+      return `Activated. ${event.reason}`;
+    case "RolledBack":
+      return `Rolled back to it from version ${event.from}. ${event.reason ?? ""}`.trimEnd();
+  }
+}
+
+async function graph(_: unknown, { name }: { name: string }, context: Context): Promise<NamedGraph | undefined> {
+  authorize(context, "read", name);
+  const found = await findGraph(context.database.sql, name);
+  return found && { ...found, name };
+}
+
+async function graphs(_: unknown, __: unknown, context: Context) {
+  authorize(context, "read");
+  const names = await graphNames(context.database.sql);
+  return Promise.all(names.filter((name) => coversGraph(context.token, name)).map((name) => graph(_, { name }, context)));
+}
+
+const nodesOf = async ({ name, position }: Pick<NamedGraph, "name" | "position">, _: unknown, { database }: Context) =>
+  (await listNodes(database.sql, name)).map((node) => ({ ...node, lag: Math.max(0, position - node.position) }));
+
+export const graphsModule: ApiModule = {
+  typeDefs,
+  resolvers: {
+    Query: {
+      graph,
+      graphs,
+      nodes: async (_: unknown, { graph: name }: { graph: string }, context) =>
+        nodesOf((await graph(_, { name }, context)) ?? { name, position: 0 }, _, context),
+    },
+    Subscription: { graph, graphs },
+    Graph: {
+      live: ({ name, live }: NamedGraph, _, { database }) => live && findVersion(database.sql, name, live.version),
+      pending: ({ name, pushes }: NamedGraph, _, { database }) =>
+        Promise.all(pushes.map(({ version }) => findVersion(database.sql, name, version))),
+      version: ({ name }: NamedGraph, { number }: { number: number }, { database }) =>
+        findVersion(database.sql, name, number),
+      versions: ({ name }: NamedGraph, { limit, before }: Page, { database }) =>
+        listVersions(database.sql, name, { limit: parseLimit(limit), before }),
+      events: ({ name }: NamedGraph, { limit, before }: Page, { database }) =>
+        listEvents(database.sql, name, { limit: parseLimit(limit), before }),
+      nodes: nodesOf,
+    },
+    Event: { summary: (event: Recorded) => maskSecrets(summarize(event)) },
+    Node: { lastError: ({ lastError }: FleetNode) => maskOptional(lastError) },
+  },
+};

@@ -1,0 +1,49 @@
+/** What GraphQL's types cannot say about the API's inputs. */
+import { z } from "zod";
+import { BUNDLE_FORMAT, type Bundle } from "../../compiler/bundle/bundle.js";
+import { isBundlePath } from "../../compiler/bundle/bundle-path.js";
+import { requireKnownFormat } from "../../migrations/protocol.js";
+import type { CanaryPlan } from "../domain/events.js";
+import { apiError } from "./context.js";
+
+const MAX_TEXT = 10_000;
+const MAX_PAGE = 1000;
+
+const path = z.string().refine(isBundlePath, "a path must be relative, and stay inside the bundle");
+const bundleShape = z
+  .strictObject({
+    format: z.literal(BUNDLE_FORMAT),
+    entries: z.array(path).min(1),
+    files: z.record(path, z.strictObject({ text: z.string(), saved: z.base64().optional() })),
+  })
+  .refine(({ entries, files }) => entries.every((entry) => Object.hasOwn(files, entry)), "an entry is not among the files");
+
+export function parseBundle(input: unknown): Bundle {
+  requireKnownFormat("The bundle", Number((input as Partial<Bundle>).format) || 0, BUNDLE_FORMAT);
+  const { data, error } = bundleShape.safeParse(input);
+  if (data) return data;
+  const hint = "Send {format, entries, files: {path: {text}}}, as `gqlforge push` does.";
+  throw apiError("BAD_INPUT", `The bundle is not valid:\n${z.prettifyError(error)}`, hint);
+}
+
+export function parseCanary({ stages: given, bakeMs, minRequests }: CanaryPlan): CanaryPlan {
+  // Every rollout ends at 100, whether or not that is written.
+  const stages = given.at(-1) === 100 ? given.slice(0, -1) : given;
+  if (stages.length === 0 || !stages.every((percent, i) => percent > (stages[i - 1] ?? 0) && percent < 100))
+    throw apiError("BAD_INPUT", "A canary's stages must be rising percentages from 1 to 99.", "For example: 5,25");
+  if (bakeMs < 0 || minRequests < 1)
+    throw apiError("BAD_INPUT", "A canary's bake time or minimum sample is too small.", "Use at least 0 ms and 1 request.");
+  return { stages, bakeMs, minRequests };
+}
+
+export function parseText(name: string, text: string | null | undefined, max = MAX_TEXT): string | null {
+  if (text && (text.length > max || text.includes("\0")))
+    throw apiError("BAD_INPUT", `The ${name} is too long, or holds a NUL.`, `Keep it to ${max} characters of text.`);
+  // As Postgres will store it, with half a surrogate pair replaced.
+  return text ? Buffer.from(text).toString() : null;
+}
+
+export function parseLimit(limit: number): number {
+  if (limit >= 1 && limit <= MAX_PAGE) return limit;
+  throw apiError("BAD_INPUT", `A limit of ${limit} is out of range.`, `Ask for 1 to ${MAX_PAGE}.`);
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from "node:crypto";
+import type { CheckResult } from "../domain/proceed.js";
+import type { CheckInput } from "../jobs/check/kind.js";
+import { JOB_KINDS } from "../jobs/kinds.js";
+import { cancelJob, findJob, insertJob, type Job, listJobs, type NewJob } from "../store/jobs.js";
+import { findGraph } from "../store/streams.js";
+import type { Token } from "../store/tokens.js";
+import { type ApiModule, apiError, authorize, type Context, coversGraph, hasScope, requireGraphName } from "./context.js";
+import { parseBundle, parseLimit, parseText } from "./inputs.js";
+
+const ROOT_FIELDS = `
+  job(id: ID!): Job!
+  "Newest first; with no \`graph\`, of every graph that the token covers."
+  jobs(graph: String, limit: Int! = 50): [Job!]!
+`;
+
+const typeDefs = `
+  extend type Query { ${ROOT_FIELDS} }
+  extend type Subscription { ${ROOT_FIELDS} }
+  extend type Mutation {
+    "Checks a bundle against the live version, and publishes nothing."
+    check(graph: String! = "default", bundle: JSON!): Job!
+    "A job that has ended is left as it is."
+    cancelJob(id: ID!): Job!
+  }
+
+  enum JobState { queued running succeeded failed cancelled }
+
+  type Job {
+    id: ID!
+    kind: String!
+    graph: String!
+    title: String!
+    "The name of the token that started it."
+    actor: String!
+    state: JobState!
+    attempts: Int!
+    progress: JobProgress
+    "Why it failed or, while it waits to be tried again, why the last try did."
+    error: JobError
+    createdAt: DateTime!
+    startedAt: DateTime
+    finishedAt: DateTime
+    "The result of a check job."
+    report: CheckReport
+  }
+
+  type JobProgress { message: String! percent: Float }
+  type JobError { message: String! hint: String }
+`;
+
+const scopeFor = (kind: string) => JOB_KINDS[kind]?.scope ?? "admin";
+const maySee = (token: Token, kind: string) => hasScope(token, "read") || hasScope(token, scopeFor(kind));
+
+async function job(_: unknown, { id }: { id: string }, { database, token }: Context): Promise<Job> {
+  const found = await findJob(database.sql, parseText("job id", id, 200) ?? "");
+  if (found && coversGraph(token, found.graph) && maySee(token, found.kind)) return found;
+  throw apiError("NOT_FOUND", `There is no job ${id} that this token may see.`, "List jobs with `gqlforge jobs`.");
+}
+
+function jobs(_: unknown, { graph, limit }: { graph?: string | null; limit: number }, { database, token }: Context) {
+  if (graph) requireGraphName(graph);
+  const graphs = graph ? [graph].filter((name) => coversGraph(token, name)) : token.graphs;
+  const kinds = Object.keys(JOB_KINDS).filter((kind) => maySee(token, kind));
+  return listJobs(database.sql, { graphs, kinds, limit: parseLimit(limit) });
+}
+
+/** Stores a job in the caller's name and queues it, if the caller has its kind's scope on its graph. */
+export async function submitJob(context: Context, wanted: Omit<NewJob, "id" | "actor">): Promise<Job> {
+  authorize(context, scopeFor(wanted.kind), wanted.graph);
+  const id = `${wanted.kind}-${randomBytes(6).toString("hex")}`;
+  await insertJob(context.database.sql, { ...wanted, id, actor: context.token.name });
+  context.jobs.enqueue({ id, kind: wanted.kind, attempts: 0 });
+  return job(undefined, { id }, context);
+}
+
+async function check(_: unknown, { graph, bundle }: { graph: string; bundle: unknown }, context: Context) {
+  authorize(context, "push", graph);
+  const secret = parseBundle(bundle);
+  const against = (await findGraph(context.database.sql, graph))?.live?.version ?? null;
+  const input: CheckInput = { bundleHash: null, against };
+  return submitJob(context, { kind: "check", graph, title: `Check ${secret.entries.join(", ")}`, input, secret });
+}
+
+async function cancel(_: unknown, { id }: { id: string }, context: Context) {
+  const { kind, graph } = await job(_, { id }, context);
+  authorize(context, scopeFor(kind), graph);
+  await cancelJob(context.database.sql, id, context.token.name);
+  return job(_, { id }, context);
+}
+
+export const jobsModule: ApiModule = {
+  typeDefs,
+  resolvers: {
+    Query: { job, jobs },
+    Subscription: { job, jobs },
+    Mutation: { check, cancelJob: cancel },
+    Job: { report: ({ kind, result }: Job) => (kind === "check" ? (result as CheckResult | null)?.report : null) },
+  },
+};

@@ -1,0 +1,126 @@
+import { type Accepted, type Command, decide } from "../domain/decide.js";
+import type { CanaryPlan } from "../domain/events.js";
+import { storeBundle } from "../store/bundles.js";
+import { replayStream, type Stream, streamNames } from "../store/streams.js";
+import { findSubmission, findVersion } from "../store/versions.js";
+import { type ApiModule, apiError, authorize, type Context, coversGraph } from "./context.js";
+import { parseBundle, parseCanary, parseText } from "./inputs.js";
+import { requireVersion } from "./reports.js";
+
+type Maybe<T> = T | null | undefined;
+type OnGraph = Readonly<{ graph: string }>;
+type PushArgs = OnGraph &
+  Readonly<{
+    bundle: unknown;
+    message: Maybe<string>;
+    requestId: Maybe<string>;
+    expectVersion: Maybe<number>;
+    allowBreaking: boolean;
+    canary: Maybe<CanaryPlan>;
+  }>;
+type RollbackArgs = OnGraph & Readonly<{ to: Maybe<number>; expectVersion: Maybe<number>; reason: Maybe<string> }>;
+
+const typeDefs = `
+  extend type Mutation {
+    "Returns once the version is stored. Follow it with the \`graph\` subscription."
+    push(
+      graph: String! = "default"
+      bundle: JSON!
+      message: String
+      "Makes a retry safe: a push with an id that has been seen gives the version that it made."
+      requestId: String
+      "Refuse unless this version is live; 0 for none."
+      expectVersion: Int
+      allowBreaking: Boolean! = false
+      canary: CanaryInput
+    ): PushResult!
+    "With no \`to\`: stops the rollout under way or, if there is none, returns to the version that was live before."
+    rollback(graph: String! = "default", to: Int, expectVersion: Int, reason: String): RollbackResult!
+    "Makes the canary live now. With \`version\`, only if that is the canary."
+    promote(graph: String! = "default", version: Int): Version!
+    "Rebuilds projections from events; with no \`graph\`, for every graph that the token covers."
+    replay(graph: String): [Replayed!]!
+  }
+
+  input CanaryInput { stages: [Int!]! bakeMs: Int! = 30000 minRequests: Int! = 50 }
+
+  type PushResult {
+    version: Version!
+    "The same content was already live or on its way, so no version was made."
+    unchanged: Boolean!
+  }
+
+  type RollbackResult {
+    live: Version
+    "The version that was live, if that changed."
+    from: Int
+    "The version whose rollout was stopped, if one was."
+    stopped: Int
+  }
+
+  type Replayed { graph: String! events: Int! versions: Int! }
+`;
+
+async function carryOut(stream: Stream, { token }: Context, command: Command): Promise<Accepted> {
+  const decision = decide(stream.graph, command);
+  if (decision.kind === "refused") throw apiError("REFUSED", decision.message, decision.hint);
+  await stream.append(token.name, decision.events);
+  return decision;
+}
+
+async function push(_: unknown, args: PushArgs, context: Context) {
+  const { graph, allowBreaking, expectVersion = null } = args;
+  authorize(context, "push", graph);
+  const bundle = parseBundle(args.bundle);
+  const message = parseText("message", args.message);
+  const requestId = parseText("request id", args.requestId, 200);
+  const options = { allowBreaking, expectVersion, canary: args.canary ? parseCanary(args.canary) : null };
+  const { number, unchanged } = await context.coordinator.change(graph, async (stream) => {
+    const bundleHash = await storeBundle(stream.tx, bundle);
+    const earlier = requestId === null ? undefined : await findSubmission(stream.tx, graph, requestId);
+    if (earlier && earlier.bundleHash !== bundleHash)
+      throw apiError("REFUSED", `That request id made version ${earlier.number}, from other files.`, "Use a new id.");
+    if (earlier) return { number: earlier.number, unchanged: false };
+    const { version, events } = await carryOut(stream, context, { kind: "submit", bundleHash, requestId, message, options });
+    return { number: version, unchanged: events.length === 0 };
+  });
+  return { unchanged, version: () => requireVersion(context.database.sql, graph, number) };
+}
+
+async function rollback(_: unknown, args: RollbackArgs, context: Context) {
+  const { graph, to = null, expectVersion = null } = args;
+  authorize(context, "push", graph);
+  const reason = parseText("reason", args.reason);
+  const { version, events } = await context.coordinator.change(graph, async (stream) => {
+    const { live } = stream.graph;
+    const number = to ?? (live && (await requireVersion(stream.tx, graph, live.version)).replaced);
+    const found = number === null ? undefined : await requireVersion(stream.tx, graph, number);
+    const target = found?.activatedAt ? { version: found.number, bundleHash: found.bundleHash } : null;
+    return carryOut(stream, context, { kind: "rollback", to, target, expectVersion, reason });
+  });
+  return {
+    live: () => findVersion(context.database.sql, graph, version),
+    from: events.find((event) => event.kind === "RolledBack")?.from,
+    stopped: events.find((event) => event.kind === "RolloutAborted")?.version,
+  };
+}
+
+async function promote(_: unknown, { graph, version = null }: OnGraph & { version?: number | null }, context: Context) {
+  authorize(context, "push", graph);
+  const done = await context.coordinator.change(graph, (stream) => carryOut(stream, context, { kind: "promote", version }));
+  return requireVersion(context.database.sql, graph, done.version);
+}
+
+async function replay(_: unknown, { graph: only }: { graph?: string | null }, context: Context) {
+  authorize(context, "admin", only ?? undefined);
+  const all = await streamNames(context.database.sql);
+  if (only && !all.includes(only)) throw apiError("NOT_FOUND", `Graph "${only}" has no events.`, "Check its name.");
+  const replayed = [];
+  for (const graph of only ? [only] : all.filter((name) => coversGraph(context.token, name))) {
+    const { position, lastVersion } = await replayStream(context.database, graph);
+    replayed.push({ graph, events: position, versions: lastVersion });
+  }
+  return replayed;
+}
+
+export const publishingModule: ApiModule = { typeDefs, resolvers: { Mutation: { push, rollback, promote, replay } } };

@@ -1,0 +1,40 @@
+import { assertObjectType, buildSchema, type GraphQLFieldResolver, type GraphQLSchema } from "graphql";
+import type { ApiModule, Context } from "./context.js";
+import { graphsModule } from "./graphs.js";
+import { jobsModule } from "./jobs.js";
+import { publishingModule } from "./publishing.js";
+import { reportsModule } from "./reports.js";
+import { tokensModule } from "./tokens.js";
+import { versionsModule } from "./versions.js";
+
+const MODULES: readonly ApiModule[] = [
+  graphsModule,
+  versionsModule,
+  reportsModule,
+  publishingModule,
+  jobsModule,
+  tokensModule,
+];
+
+const ROOTS = `
+  scalar JSON
+  "An instant in ISO 8601, in UTC."
+  scalar DateTime
+  type Query
+  type Mutation
+  "Each field gives its value at once, and again whenever what was selected changes."
+  type Subscription
+`;
+
+export function buildAdminSchema(): GraphQLSchema {
+  const schema = buildSchema([ROOTS, ...MODULES.map(({ typeDefs }) => typeDefs)].join("\n"));
+  for (const [typeName, resolvers] of MODULES.flatMap(({ resolvers }) => Object.entries(resolvers))) {
+    const fields = assertObjectType(schema.getType(typeName)).getFields();
+    for (const [name, resolve] of Object.entries(resolvers)) {
+      const field = fields[name];
+      if (!field) throw new Error(`The admin API has a resolver for ${typeName}.${name}, which it does not declare.`);
+      field.resolve = resolve as GraphQLFieldResolver<unknown, Context>;
+    }
+  }
+  return schema;
+}

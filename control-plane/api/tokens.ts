@@ -1,0 +1,87 @@
+import { SYSTEM_ACTOR } from "../rollout/drive.js";
+import { addToken, listTokens, newSecret, revokeToken, type Token } from "../store/tokens.js";
+import { type ApiModule, apiError, authorize, type Context, requireGraphName } from "./context.js";
+
+type NewToken = Pick<Token, "name" | "scopes"> & Partial<Pick<Token, "graphs">>;
+
+const TOKEN_NAME = /^\w[\w.@-]{0,62}$/;
+
+const typeDefs = `
+  extend type Query {
+    "The token that is asking."
+    viewer: Token!
+    tokens: [Token!]!
+  }
+  extend type Mutation {
+    "With no \`graphs\`, the token covers every graph."
+    createToken(name: String!, scopes: [Scope!]!, graphs: [String!]): CreatedToken!
+    revokeToken(name: String!): Token!
+  }
+
+  enum Scope { read push gen admin }
+
+  type Token {
+    name: String!
+    scopes: [Scope!]!
+    "Null for every graph."
+    graphs: [String!]
+    createdBy: String!
+    createdAt: DateTime!
+    revokedAt: DateTime
+  }
+
+  type CreatedToken {
+    token: Token!
+    "Shown only here: just its hash is stored."
+    secret: String!
+  }
+`;
+
+/** An admin of some graphs could otherwise make itself a token for the rest. */
+function authorizeTokens(context: Context): void {
+  authorize(context, "admin");
+  if (context.token.graphs === null) return;
+  const message = `Token "${context.token.name}" is limited to some graphs, so it cannot manage tokens.`;
+  throw apiError("FORBIDDEN", message, "Use an admin token that covers every graph.");
+}
+
+function requireTokenName(name: string): void {
+  if (TOKEN_NAME.test(name) && name !== SYSTEM_ACTOR) return;
+  const hint = `Use up to 63 letters, digits and . _ @ -, other than "${SYSTEM_ACTOR}".`;
+  throw apiError("BAD_INPUT", `${JSON.stringify(name)} cannot name a token.`, hint);
+}
+
+async function createToken(_: unknown, { name, scopes, graphs = null }: NewToken, context: Context) {
+  authorizeTokens(context);
+  requireTokenName(name);
+  graphs?.forEach(requireGraphName);
+  if (scopes.length === 0 || graphs?.length === 0)
+    throw apiError("BAD_INPUT", "That token would permit nothing.", "Give it a scope, and a graph if you list graphs.");
+  const secret = newSecret();
+  const token = await addToken(context.database.sql, secret, { name, scopes, graphs, createdBy: context.token.name });
+  if (token) return { token, secret };
+  const hint = "Choose another. A name is never reused, even once revoked, because the history refers to it.";
+  throw apiError("REFUSED", `A token named "${name}" exists already.`, hint);
+}
+
+async function revoke(_: unknown, { name }: { name: string }, context: Context) {
+  authorizeTokens(context);
+  requireTokenName(name);
+  const token = await revokeToken(context.database.sql, name);
+  if (token) return token;
+  throw apiError("NOT_FOUND", `There is no token named "${name}".`, "List them with `gqlforge token list`.");
+}
+
+export const tokensModule: ApiModule = {
+  typeDefs,
+  resolvers: {
+    Query: {
+      viewer: (_, __, { token }) => token,
+      tokens(_, __, context) {
+        authorizeTokens(context);
+        return listTokens(context.database.sql);
+      },
+    },
+    Mutation: { createToken, revokeToken: revoke },
+  },
+};

@@ -1,0 +1,99 @@
+/** What people ask of a graph. What happens with nobody asking is in proceed.ts. */
+import type { VersionRef } from "../../migrations/protocol.js";
+import type { GraphEvent, PushOptions } from "./events.js";
+import type { Graph } from "./graph.js";
+
+type Submit = Readonly<{
+  kind: "submit";
+  bundleHash: string;
+  requestId: string | null;
+  message: string | null;
+  options: PushOptions;
+}>;
+
+type Rollback = Readonly<{
+  kind: "rollback";
+  /** The version asked for, if one was. */
+  to: number | null;
+  /** That version, or else the one that the live version replaced; null unless it has been live. */
+  target: VersionRef | null;
+  expectVersion: number | null;
+  reason: string | null;
+}>;
+
+type Promote = Readonly<{ kind: "promote"; version: number | null }>;
+
+export type Command = Submit | Rollback | Promote;
+
+/** `version` is the one that the command came to be about. No events means that there was nothing to do. */
+export type Accepted = Readonly<{ kind: "accepted"; version: number; events: readonly GraphEvent[] }>;
+type Decision = Accepted | Readonly<{ kind: "refused"; message: string; hint: string }>;
+
+const accept = (version: number, ...events: GraphEvent[]): Decision => ({ kind: "accepted", version, events });
+const refuse = (message: string, hint: string): Decision => ({ kind: "refused", message, hint });
+
+const SEE_CHANGES = "See what changed with `gqlforge history` and `gqlforge diff`, then try again.";
+
+/** Why `expected` is not the live version, if it is not. */
+export function staleness({ live }: Graph, expected: number | null): string | undefined {
+  if (expected === null || expected === (live?.version ?? 0)) return undefined;
+  const actual = live ? `version ${live.version} is` : "none is";
+  return `Expected ${expected === 0 ? "no version" : `version ${expected}`} to be live, but ${actual}.`;
+}
+
+function submit(graph: Graph, { bundleHash, requestId, message, options }: Submit): Decision {
+  const latest = graph.pushes.at(-1);
+  if (latest?.bundleHash === bundleHash && JSON.stringify(latest.options) === JSON.stringify(options))
+    return accept(latest.version);
+  const stale = staleness(graph, options.expectVersion);
+  if (stale) return refuse(stale, SEE_CHANGES);
+  if (latest && options.expectVersion !== null)
+    return refuse(`Version ${latest.version} is already on its way to replace the live version.`, SEE_CHANGES);
+  if (latest?.options.canary)
+    return refuse(
+      `Version ${latest.version} is being rolled out as a canary.`,
+      "Wait for it, or end it with `gqlforge promote` or `gqlforge rollback`.",
+    );
+  if (!latest && graph.live?.bundleHash === bundleHash) return accept(graph.live.version);
+  const version = graph.lastVersion + 1;
+  return accept(version, { kind: "VersionSubmitted", version, bundleHash, requestId, message, options });
+}
+
+function rollback(graph: Graph, { to, target, expectVersion, reason }: Rollback): Decision {
+  const stale = staleness(graph, expectVersion);
+  if (stale) return refuse(stale, SEE_CHANGES);
+  const candidate = graph.step?.kind === "rollout" ? graph.pushes[0] : undefined;
+  const stop: GraphEvent[] = candidate
+    ? [{ kind: "RolloutAborted", version: candidate.version, reason: reason ?? "It was rolled back.", refusals: [] }]
+    : [];
+  if (candidate && to === null) return accept(graph.live?.version ?? 0, ...stop);
+  if (!graph.live) return refuse("No version is live.", "Publish one with `gqlforge push`.");
+  if (!target) {
+    const message =
+      to === null ? `No version was live before version ${graph.live.version}.` : `Version ${to} has never been live.`;
+    return refuse(message, "Name a version that `gqlforge history` shows as superseded or rolled back.");
+  }
+  if (target.version === graph.live.version) return accept(target.version, ...stop);
+  return accept(target.version, ...stop, { kind: "RolledBack", ...target, from: graph.live.version, reason });
+}
+
+function promote({ pushes: [push], step, live }: Graph, { version }: Promote): Decision {
+  if (!push?.options.canary) return refuse("No canary is running.", "Start one with `gqlforge push --canary 5,25`.");
+  if (version !== null && version !== push.version)
+    return refuse(`The canary is version ${push.version}, not ${version}.`, SEE_CHANGES);
+  if (step?.kind !== "rollout" || step.stage === 0)
+    return refuse(`Version ${push.version} has not been prepared by every node yet.`, "Follow it with `gqlforge status`.");
+  const replaced = live?.version ?? null;
+  return accept(push.version, { kind: "RolloutCompleted", version: push.version, replaced, reason: "It was promoted." });
+}
+
+export function decide(graph: Graph, command: Command): Decision {
+  switch (command.kind) {
+    case "submit":
+      return submit(graph, command);
+    case "rollback":
+      return rollback(graph, command);
+    case "promote":
+      return promote(graph, command);
+  }
+}

@@ -1,0 +1,43 @@
+import type { Surface } from "../../compiler/analysis/surface.js";
+import type { Refusal } from "../../migrations/protocol.js";
+import type { CheckReport } from "./report.js";
+
+export const EVENT_FORMAT = 1;
+
+export type CanaryPlan = Readonly<{
+  /** Rising percentages, each below 100. */
+  stages: readonly number[];
+  bakeMs: number;
+  /** The fewest requests on which either version is judged. */
+  minRequests: number;
+}>;
+
+export type PushOptions = Readonly<{
+  allowBreaking: boolean;
+  /** The version that must be live; 0 for none. */
+  expectVersion: number | null;
+  canary: CanaryPlan | null;
+}>;
+
+export type NodeRefusal = Refusal & Readonly<{ node: string }>;
+
+type Event<Kind extends string, Data = unknown> = Readonly<{ kind: Kind; version: number } & Data>;
+
+export type GraphEvent =
+  | Event<
+      "VersionSubmitted",
+      { bundleHash: string; requestId: string | null; message: string | null; options: PushOptions }
+    >
+  | Event<"CheckStarted", { jobId: string; against: number | null }>
+  | Event<"CheckPassed", { report: CheckReport; surface: Surface }>
+  | Event<"CheckFailed", { reason: string; report: CheckReport | null }>
+  | Event<"RolloutStarted">
+  | Event<"RolloutAdvanced", { stage: number; percent: number; reason: string }>
+  | Event<"RolloutHeld", { reason: string }>
+  | Event<"RolloutAborted", { reason: string; refusals: readonly NodeRefusal[] }>
+  | Event<"RolloutCompleted", { replaced: number | null; reason: string }>
+  /** `version` is live again, in place of `from`. */
+  | Event<"RolledBack", { bundleHash: string; from: number; reason: string | null }>;
+
+/** `at` is an ISO instant by the database's clock. */
+export type Recorded = GraphEvent & Readonly<{ position: number; actor: string; at: string }>;

@@ -1,0 +1,73 @@
+import type { DesiredState, VersionRef } from "../../migrations/protocol.js";
+import type { PushOptions, Recorded } from "./events.js";
+
+export type Push = VersionRef & Readonly<{ options: PushOptions }>;
+
+export type Check = Readonly<{ kind: "check"; jobId: string; against: number | null }>;
+
+export type Rollout = Readonly<{
+  kind: "rollout";
+  attempt: number;
+  /** 0 while the fleet prepares. */
+  stage: number;
+  percent: number;
+  stageStartedAt: string;
+  held: boolean;
+}>;
+
+/** Pushes go through one at a time, so that each is checked against the version that it will replace. */
+export type Graph = Readonly<{
+  position: number;
+  lastVersion: number;
+  live: VersionRef | null;
+  /** Pushes that are neither live nor refused yet, oldest first. */
+  pushes: readonly Push[];
+  /** What is being done with the first of them. */
+  step: Check | Rollout | null;
+}>;
+
+export const EMPTY_GRAPH: Graph = { position: 0, lastVersion: 0, live: null, pushes: [], step: null };
+
+function changeOf(graph: Graph, event: Recorded): Partial<Graph> {
+  const { version } = event;
+  const [first, ...waiting] = graph.pushes;
+  const inRollout = (change: Partial<Rollout>) => graph.step?.kind === "rollout" && { step: { ...graph.step, ...change } };
+  switch (event.kind) {
+    case "VersionSubmitted":
+      return {
+        lastVersion: version,
+        pushes: [...graph.pushes, { version, bundleHash: event.bundleHash, options: event.options }],
+      };
+    case "CheckStarted":
+      return { step: { kind: "check", jobId: event.jobId, against: event.against } };
+    case "CheckPassed":
+      return {};
+    case "RolloutStarted":
+      return {
+        step: { kind: "rollout", attempt: event.position, stage: 0, percent: 0, stageStartedAt: event.at, held: false },
+      };
+    case "RolloutAdvanced":
+      return { ...inRollout({ stage: event.stage, percent: event.percent, stageStartedAt: event.at, held: false }) };
+    case "RolloutHeld":
+      return { ...inRollout({ held: true }) };
+    case "CheckFailed":
+    case "RolloutAborted":
+      return { pushes: waiting, step: null };
+    case "RolloutCompleted":
+      return { pushes: waiting, step: null, live: first ? { version, bundleHash: first.bundleHash } : graph.live };
+    case "RolledBack":
+      return { live: { version, bundleHash: event.bundleHash } };
+  }
+}
+
+export const evolve = (graph: Graph, event: Recorded): Graph => ({
+  ...graph,
+  ...changeOf(graph, event),
+  position: event.position,
+});
+
+export function desiredStateOf({ position, live, pushes: [push], step }: Graph): DesiredState {
+  if (!push || step?.kind !== "rollout") return { position, live, candidate: null };
+  const { attempt, percent, stage } = step;
+  return { position, live, candidate: { version: push.version, bundleHash: push.bundleHash, attempt, percent, stage } };
+}

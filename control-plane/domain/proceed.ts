@@ -1,0 +1,94 @@
+/** What happens to the first push in line with nobody asking, given what can be seen of its job and of the fleet. */
+import type { Surface } from "../../compiler/analysis/surface.js";
+import type { Refusal } from "../../migrations/protocol.js";
+import { type Comparison, judgeErrors, judgeLatency } from "./canary.js";
+import { staleness } from "./decide.js";
+import type { CanaryPlan, GraphEvent, NodeRefusal } from "./events.js";
+import type { Check, Graph, Push, Rollout } from "./graph.js";
+import { type CheckReport, counted, objectionTo } from "./report.js";
+
+/** There is a surface exactly when the config compiled. */
+export type CheckResult = Readonly<{ report: CheckReport; surface: Surface | null }>;
+
+export type CheckOutcome = Readonly<{ result: CheckResult } | { error: string }>;
+
+type LiveNode = Readonly<{ id: string; answeredAttempt: number | null; refusal: Refusal | null }>;
+
+export type FleetFacts = Readonly<{
+  now: Date;
+  nodes: readonly LiveNode[];
+  traffic: Comparison;
+  prepareTimeoutMs: number;
+}>;
+
+export function startCheck(name: string, graph: Graph): GraphEvent[] {
+  const [push] = graph.pushes;
+  if (!push) return [];
+  const stale = staleness(graph, push.options.expectVersion);
+  if (stale) return [{ kind: "CheckFailed", version: push.version, reason: stale, report: null }];
+  const jobId = `check-${name}-${graph.position + 1}`;
+  return [{ kind: "CheckStarted", version: push.version, jobId, against: graph.live?.version ?? null }];
+}
+
+export function concludeCheck(name: string, graph: Graph, push: Push, check: Check, outcome: CheckOutcome): GraphEvent[] {
+  const { version, options } = push;
+  if ("error" in outcome) return [{ kind: "CheckFailed", version, reason: outcome.error, report: null }];
+  // A rollback overtook the check, so its comparison is with the wrong version.
+  if (check.against !== (graph.live?.version ?? null)) return startCheck(name, graph);
+  const { report, surface } = outcome.result;
+  const reason = objectionTo(report, options.allowBreaking);
+  if (reason || !surface) return [{ kind: "CheckFailed", version, reason: reason ?? "It does not compile.", report }];
+  return [
+    { kind: "CheckPassed", version, report, surface },
+    { kind: "RolloutStarted", version },
+  ];
+}
+
+function nameNodes(ids: readonly string[]): string {
+  const more = ids.length > 3 ? ` and ${ids.length - 3} more` : "";
+  return `${ids.length === 1 ? "Node" : "Nodes"} ${ids.slice(0, 3).join(", ")}${more}`;
+}
+
+export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, facts: FleetFacts): GraphEvent[] {
+  const { version } = push;
+  const abort = (reason: string, refusals: readonly NodeRefusal[] = []): GraphEvent[] => [
+    { kind: "RolloutAborted", version, reason, refusals },
+  ];
+  const complete = (reason: string): GraphEvent[] => [
+    { kind: "RolloutCompleted", version, replaced: live?.version ?? null, reason },
+  ];
+  const hold = (reason: string): GraphEvent[] => (rollout.held ? [] : [{ kind: "RolloutHeld", version, reason }]);
+  const advance = ({ stages }: CanaryPlan, reason: string): GraphEvent[] => {
+    const percent = stages[rollout.stage];
+    return percent ? [{ kind: "RolloutAdvanced", version, stage: rollout.stage + 1, percent, reason }] : complete(reason);
+  };
+
+  const refusals = facts.nodes.flatMap(({ id, answeredAttempt, refusal }) =>
+    answeredAttempt === rollout.attempt && refusal ? [{ ...refusal, node: id }] : [],
+  );
+  if (refusals.length > 0) return abort(`${nameNodes(refusals.map(({ node }) => node))} could not prepare it.`, refusals);
+
+  const silent = facts.nodes.filter(({ answeredAttempt }) => answeredAttempt !== rollout.attempt).map(({ id }) => id);
+  const elapsedMs = facts.now.getTime() - Date.parse(rollout.stageStartedAt);
+  const { canary } = push.options;
+  if (rollout.stage === 0 || !canary) {
+    if (silent.length > 0) {
+      const late = `${nameNodes(silent)} sent heartbeats but no answer for ${facts.prepareTimeoutMs / 1000} s.`;
+      return elapsedMs < facts.prepareTimeoutMs ? [] : abort(late);
+    }
+    const prepared = facts.nodes.length === 0 ? "No node was live." : `${counted(facts.nodes.length, "node")} prepared it.`;
+    if (!canary) return complete(prepared);
+    return live ? advance(canary, prepared) : complete(`${prepared} With no version to compare with, it had no canary.`);
+  }
+
+  const errors = judgeErrors(facts.traffic, canary.minRequests);
+  if (errors.kind === "unhealthy") return abort(errors.reason);
+  if (elapsedMs < canary.bakeMs) return [];
+  if (errors.kind === "unsure") return hold(errors.reason);
+  // Only after the bake, because a new version's first requests meet cold caches.
+  const latency = judgeLatency(facts.traffic);
+  if (latency.kind === "unhealthy") return abort(latency.reason);
+  if (latency.kind === "unsure") return hold(latency.reason);
+  if (silent.length > 0) return hold(`${nameNodes(silent)} joined, and has yet to prepare it.`);
+  return advance(canary, errors.reason);
+}

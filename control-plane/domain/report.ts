@@ -1,0 +1,47 @@
+import type { Change } from "../../compiler/analysis/schema-diff.js";
+import type { Diagnostic } from "../../compiler/diagnostic.js";
+
+export const USAGE_DAYS = 7;
+
+export type RecentUsage = Readonly<{
+  /** Requests in the last USAGE_DAYS, by coordinate. */
+  requests: Readonly<Record<string, number>>;
+  /** Whether nodes reported on every day of that window. */
+  whole: boolean;
+}>;
+
+export type ReportedChange = Omit<Change, "impact" | "reachedBy"> &
+  Readonly<{
+    /** `unused` is a breaking change to something that no client used through a whole observed window. */
+    impact: Change["impact"] | "unused";
+    /** For a breaking change, how often what it touches was used. */
+    uses?: number;
+  }>;
+
+export type CheckReport = Readonly<{
+  /** The live version that it was compared with. */
+  against: number | null;
+  diagnostics: readonly Diagnostic[];
+  changes: readonly ReportedChange[];
+  usageWindowWhole: boolean;
+}>;
+
+export function weighChanges(changes: readonly Change[], usage: RecentUsage): ReportedChange[] {
+  return changes.map(({ reachedBy, ...change }) => {
+    if (change.impact !== "breaking") return change;
+    // One request counts under many coordinates, so a sum would overstate it.
+    const uses = reachedBy.reduce((most, coordinate) => Math.max(most, usage.requests[coordinate] ?? 0), 0);
+    return { ...change, uses, impact: uses === 0 && usage.whole ? "unused" : "breaking" };
+  });
+}
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/** Why a config with this report may not be published, if it may not. */
+export function objectionTo({ diagnostics, changes, against }: CheckReport, allowBreaking: boolean): string | undefined {
+  const errors = diagnostics.filter(({ severity }) => severity === "error").length;
+  if (errors > 0) return `The config has ${counted(errors, "error")}.`;
+  const breaks = changes.filter(({ impact }) => impact === "breaking").length;
+  if (breaks > 0 && !allowBreaking) return `It makes ${counted(breaks, "breaking change")} to version ${against}.`;
+  return undefined;
+}

@@ -1,0 +1,13 @@
+import { diffSurfaces, surfaceOf } from "../../../compiler/analysis/surface.js";
+import { compile } from "../../../compiler/compile.js";
+import type { CheckResult } from "../../domain/proceed.js";
+import { weighChanges } from "../../domain/report.js";
+import { serveTask } from "../task.js";
+import type { CheckTask } from "./kind.js";
+
+serveTask(async ({ bundle, against, live, usage }: CheckTask): Promise<CheckResult> => {
+  const { blueprint, diagnostics } = await compile(bundle, { purpose: "check", env: process.env, findNPlusOne: true });
+  const surface = blueprint ? surfaceOf(blueprint) : null;
+  const changes = live && surface ? weighChanges(diffSurfaces(live, surface), usage) : [];
+  return { report: { against, diagnostics, changes, usageWindowWhole: usage.whole }, surface };
+});

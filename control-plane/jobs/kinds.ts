@@ -1,0 +1,4 @@
+import { checkKind } from "./check/kind.js";
+import type { JobKinds } from "./kind.js";
+
+export const JOB_KINDS: JobKinds = { check: checkKind };

@@ -1,0 +1,106 @@
+import { Failure } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { maskSecrets } from "../../compiler/secrets.js";
+import { repeat } from "../repeat.js";
+import { type Database, describeFault } from "../store/database.js";
+import {
+  type ClaimedJob,
+  claimJob,
+  completeJob,
+  dueJobs,
+  failJob,
+  renewLease,
+  reportProgress,
+  retryJob,
+} from "../store/jobs.js";
+import type { JobKind, JobKinds } from "./kind.js";
+import { type JobQueue, openQueue } from "./queue.js";
+import type { Outcome } from "./task.js";
+import { type JobEnv, openThreads, type Threads } from "./threads.js";
+
+const RENEW_MS = 1000;
+const SWEEP_MS = 1000;
+const FIRST_BACKOFF_MS = 1000;
+
+type Options = Readonly<{
+  database: Database;
+  redisUrl: string | undefined;
+  kinds: JobKinds;
+  /** Whether this process runs jobs, as well as queuing them. */
+  worker: boolean;
+  env: JobEnv;
+  log: Log;
+}>;
+
+export type Jobs = Pick<JobQueue, "enqueue" | "close">;
+
+export async function startJobs({ database, redisUrl, kinds, worker, env, log }: Options): Promise<Jobs> {
+  const db = database.sql;
+  const queue = await openQueue(database, redisUrl, Object.keys(kinds), log);
+  const stopping = new AbortController();
+  const running = new Set<Promise<unknown>>();
+
+  async function attempt(job: ClaimedJob, kind: JobKind, threads: Threads): Promise<Outcome> {
+    if (job.attempts > kind.attempts) {
+      const error = { message: "Its worker was lost on the last try.", hint: "See the workers' logs, and start it again." };
+      return { kind: "failed", error, passing: false };
+    }
+    const lost = new AbortController();
+    const abort = () => lost.abort();
+    stopping.signal.addEventListener("abort", abort);
+    if (stopping.signal.aborted) abort();
+    const renewal = setInterval(() => renewLease(db, job).then((held) => held || abort(), () => {}), RENEW_MS);
+    let reported: Promise<unknown> = Promise.resolve();
+    try {
+      return await threads.run(await kind.load(db, job), lost.signal, (progress) => {
+        const masked = { ...progress, message: maskSecrets(progress.message) };
+        reported = reported.then(() => reportProgress(db, job, masked)).catch(() => {});
+      });
+    } catch (fault) {
+      const hint = fault instanceof Failure ? fault.hint : undefined;
+      return { kind: "failed", error: { message: describeFault(fault), hint }, passing: !(fault instanceof Failure) };
+    } finally {
+      clearInterval(renewal);
+      stopping.signal.removeEventListener("abort", abort);
+      await reported;
+    }
+  }
+
+  async function handle(id: string, kind: JobKind, threads: Threads): Promise<unknown> {
+    const job = stopping.signal.aborted ? undefined : await claimJob(db, id);
+    if (!job) return undefined;
+    const outcome = await attempt(job, kind, threads);
+    if (outcome.kind === "done") return completeJob(db, job, outcome.result);
+    const error = { ...outcome.error, message: maskSecrets(outcome.error.message) };
+    log.info({ job: id, attempt: job.attempts }, `A job did not succeed: ${error.message}`);
+    if (!outcome.passing || job.attempts >= kind.attempts) return failJob(db, job, error);
+    return retryJob(db, job, error, stopping.signal.aborted ? 0 : FIRST_BACKOFF_MS * 2 ** (job.attempts - 1));
+  }
+
+  const pools = Object.entries(worker ? kinds : {}).map(([name, kind]) => {
+    const threads = openThreads(kind, env);
+    queue.consume(name, kind.concurrency, async (id) => {
+      // An outcome that cannot be recorded is made again once the lease runs out.
+      const work = handle(id, kind, threads).catch((error) => log.warn({ job: id }, describeFault(error)));
+      running.add(work);
+      await work;
+      running.delete(work);
+    });
+    return threads;
+  });
+
+  const stopSweeping = repeat("Looking for due jobs", SWEEP_MS, log, async () => {
+    for (const job of await dueJobs(db)) queue.enqueue(job);
+  });
+
+  return {
+    enqueue: queue.enqueue,
+    /** Hands running jobs back, for another worker to take. */
+    async close() {
+      const closed = pools.map((threads) => threads.close());
+      stopping.abort();
+      await Promise.all([stopSweeping(), ...closed, ...running]);
+      await queue.close();
+    },
+  };
+}

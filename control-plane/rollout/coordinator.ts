@@ -1,0 +1,71 @@
+import type { Log } from "../../compiler/log.js";
+import type { Jobs } from "../jobs/runner.js";
+import { repeat } from "../repeat.js";
+import { type Database, describeFault } from "../store/database.js";
+import { graphNames, type Stream, withStream } from "../store/streams.js";
+import { drive } from "./drive.js";
+
+/** For what sends no notification: a node falling silent, a bake ending, a notification that was lost. */
+const POLL_MS = 500;
+
+export type Coordinator = Readonly<{
+  /** Runs `work` on a graph's stream, then whatever follows from it, in one transaction. */
+  change<T>(graph: string, work: (stream: Stream) => Promise<T>): Promise<T>;
+  /** Something may have changed for this graph. */
+  wake(graph: string): void;
+  close(): Promise<void>;
+}>;
+
+type Options = Readonly<{ database: Database; jobs: Jobs; prepareTimeoutMs: number; log: Log }>;
+
+/** Keeps nothing that is not in Postgres, so any number may run at once, and a new one carries on from an old one. */
+export function startCoordinator({ database, jobs, prepareTimeoutMs, log }: Options): Coordinator {
+  const passes = new Map<string, Promise<void>>();
+  const stale = new Set<string>();
+  const faults = new Map<string, string>();
+  let closed = false;
+
+  async function change<T>(graph: string, work: (stream: Stream) => Promise<T>): Promise<T> {
+    const [result, job] = await withStream(
+      database,
+      graph,
+      async (stream) => [await work(stream), await drive(stream, prepareTimeoutMs)] as const,
+    );
+    if (job) jobs.enqueue({ ...job, attempts: 0 });
+    return result;
+  }
+
+  // However many wake-ups arrive during a pass, one more pass answers them all.
+  async function catchUp(graph: string): Promise<void> {
+    while (stale.delete(graph) && !closed) {
+      try {
+        await change(graph, async () => {});
+        faults.delete(graph);
+      } catch (error) {
+        const fault = describeFault(error);
+        if (faults.get(graph) !== fault) log.warn({ graph }, `A rollout is waiting on a fault: ${fault}`);
+        faults.set(graph, fault);
+      }
+    }
+    passes.delete(graph);
+  }
+
+  function wake(graph: string): void {
+    if (closed) return;
+    stale.add(graph);
+    if (!passes.has(graph)) passes.set(graph, catchUp(graph));
+  }
+
+  const stopPolling = repeat("Looking for rollouts", POLL_MS, log, async () => {
+    for (const graph of await graphNames(database.sql, { busy: true })) wake(graph);
+  });
+
+  return {
+    change,
+    wake,
+    async close() {
+      closed = true;
+      await Promise.all([stopPolling(), ...passes.values()]);
+    },
+  };
+}

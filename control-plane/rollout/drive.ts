@@ -1,0 +1,63 @@
+/** Gathers the facts that the domain decides on, and records what it decides. */
+import type { GraphEvent } from "../domain/events.js";
+import type { Push, Rollout } from "../domain/graph.js";
+import { type CheckOutcome, type CheckResult, concludeCheck, continueRollout, startCheck } from "../domain/proceed.js";
+import type { CheckInput } from "../jobs/check/kind.js";
+import { compareTraffic, listNodes, recordSample } from "../store/fleet.js";
+import { findJob, insertJob, type NewJob } from "../store/jobs.js";
+import type { Stream } from "../store/streams.js";
+import { findVersion } from "../store/versions.js";
+
+/** Named in the history for what no person did. */
+export const SYSTEM_ACTOR = "gqlforge";
+
+async function outcomeOf({ tx }: Stream, jobId: string): Promise<CheckOutcome | undefined> {
+  const job = await findJob(tx, jobId);
+  if (!job) return { error: "Its check job was deleted." };
+  if (job.state === "succeeded") return { result: job.result as CheckResult };
+  return job.finishedAt ? { error: `Its check did not finish. ${job.error?.message}` } : undefined;
+}
+
+async function watchRollout(stream: Stream, push: Push, rollout: Rollout, prepareTimeoutMs: number) {
+  const { tx, name, now } = stream;
+  const { version, options } = push;
+  const fleet = await listNodes(tx, name, rollout.stage === 0 ? rollout.stageStartedAt : undefined);
+  const { inStage, judged } = await compareTraffic(tx, name, { ...rollout, version }, options.canary?.minRequests ?? 0);
+  const nodes = fleet.filter(({ live }) => live);
+  const events = continueRollout(stream.graph, push, rollout, { now, nodes, traffic: judged, prepareTimeoutMs });
+  if (rollout.stage > 0) {
+    const sample = { graph: name, version, at: now, stage: rollout.stage, ...inStage };
+    await recordSample(tx, sample, { decisive: events.length > 0 });
+  }
+  return events;
+}
+
+async function nextEvents(stream: Stream, push: Push, prepareTimeoutMs: number): Promise<readonly GraphEvent[]> {
+  const { name, graph } = stream;
+  if (!graph.step) return startCheck(name, graph);
+  if (graph.step.kind === "rollout") return watchRollout(stream, push, graph.step, prepareTimeoutMs);
+  const outcome = await outcomeOf(stream, graph.step.jobId);
+  return outcome ? concludeCheck(name, graph, push, graph.step, outcome) : [];
+}
+
+/** Takes a graph as far as it can go now. Returns the job that this gave rise to, to be queued after the commit. */
+export async function drive(stream: Stream, prepareTimeoutMs: number): Promise<NewJob | undefined> {
+  for (let [push] = stream.graph.pushes; push; [push] = stream.graph.pushes) {
+    const events = await nextEvents(stream, push, prepareTimeoutMs);
+    await stream.append(SYSTEM_ACTOR, events);
+    const last = events.at(-1);
+    if (!last) break;
+    if (last.kind !== "CheckStarted") continue;
+    const job: NewJob = {
+      id: last.jobId,
+      kind: "check",
+      graph: stream.name,
+      title: `Check version ${push.version}`,
+      actor: (await findVersion(stream.tx, stream.name, push.version))?.author ?? SYSTEM_ACTOR,
+      input: { bundleHash: push.bundleHash, against: last.against } satisfies CheckInput,
+    };
+    await insertJob(stream.tx, job);
+    return job;
+  }
+  return undefined;
+}

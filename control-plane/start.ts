@@ -1,0 +1,124 @@
+import { join } from "node:path";
+import { Failure, messageOf } from "../compiler/failure.js";
+import type { Log } from "../compiler/log.js";
+import { listen } from "../migrations/listen.js";
+import { GRAPH_CHANNEL, NODE_CHANNEL } from "../migrations/protocol.js";
+import { Changes } from "./api/live-query.js";
+import { startApi } from "./api/server.js";
+import { homeFolder, readLocal, writeLocal } from "./home.js";
+import { JOB_KINDS } from "./jobs/kinds.js";
+import { startJobs } from "./jobs/runner.js";
+import type { JobEnv } from "./jobs/threads.js";
+import { repeat } from "./repeat.js";
+import { startCoordinator } from "./rollout/coordinator.js";
+import { openDatabase, type Sql } from "./store/database.js";
+import { JOB_CHANNEL } from "./store/jobs.js";
+import { prune } from "./store/prune.js";
+import { adoptAdminToken, findToken, newSecret } from "./store/tokens.js";
+
+const PRUNE_MS = 600_000;
+const SHORTEST_TOKEN = 16;
+
+type WorkerOptions = Readonly<{
+  databaseUrl: string;
+  redisUrl?: string;
+  /** The only environment variables that jobs see. By default, none. */
+  jobEnv?: JobEnv;
+  log: Log;
+}>;
+
+export type ControlPlaneOptions = Omit<WorkerOptions, "databaseUrl"> &
+  Readonly<{
+    /** Without one, an embedded Postgres runs in `home`. */
+    databaseUrl?: string;
+    home?: string;
+    host?: string;
+    port?: number;
+    /** Without one, a token is made and kept in `home`. */
+    adminToken?: string;
+    worker?: boolean;
+    /** How long a live node may take to answer for a new version. */
+    prepareTimeoutMs?: number;
+  }>;
+
+type Closable = Readonly<{ close(): Promise<void> }>;
+export type ControlPlane = Closable & Readonly<{ url: string; token: string; databaseUrl: string }>;
+
+/** Whatever `open` defers is undone in reverse: at once if it fails, otherwise by `close`. */
+async function assemble<T>(open: (defer: (undo: () => unknown) => void) => Promise<T>): Promise<T & Closable> {
+  const undos: (() => unknown)[] = [];
+  const undoAll = async () => {
+    for (const undo of undos.reverse()) await undo();
+  };
+  let closed: Promise<void> | undefined;
+  try {
+    return { ...(await open((undo) => undos.push(undo))), close: () => (closed ??= undoAll()) };
+  } catch (error) {
+    await undoAll();
+    throw error;
+  }
+}
+
+async function localToken(db: Sql, home: string): Promise<string> {
+  const { token: saved } = await readLocal(home);
+  const secret = saved && !(await findToken(db, saved))?.revokedAt ? saved : newSecret();
+  await adoptAdminToken(db, secret, "local");
+  return secret;
+}
+
+export function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane> {
+  const { home = homeFolder(), host = "127.0.0.1", port = 8700, worker = true, prepareTimeoutMs = 60_000 } = options;
+  const { adminToken, redisUrl, jobEnv: env = {}, log } = options;
+  return assemble(async (defer) => {
+    if (adminToken && (adminToken.length < SHORTEST_TOKEN || /[^!-~]/.test(adminToken)))
+      throw new Failure(
+        `GQLFORGE_ADMIN_TOKEN must be at least ${SHORTEST_TOKEN} ASCII characters, with no spaces.`,
+        "Make one with `openssl rand -hex 32`.",
+      );
+    let { databaseUrl } = options;
+    if (!databaseUrl) {
+      const { ensureDatabase, startEmbeddedPostgres } = await import("./embedded/postgres.js");
+      const postgres = await startEmbeddedPostgres({ directory: join(home, "postgres") });
+      defer(postgres.stop);
+      databaseUrl = await ensureDatabase(postgres.url, "gqlforge");
+    }
+    const database = await openDatabase(databaseUrl, log);
+    defer(database.close);
+    const token = adminToken || (await localToken(database.sql, home));
+    if (adminToken && (await adoptAdminToken(database.sql, adminToken, "admin")).revokedAt)
+      log.warn("GQLFORGE_ADMIN_TOKEN has been revoked, and will not be accepted. Unset it, or give a new one.");
+
+    const jobs = await startJobs({ database, redisUrl, kinds: JOB_KINDS, worker, env, log });
+    defer(jobs.close);
+    const coordinator = startCoordinator({ database, jobs, prepareTimeoutMs, log });
+    defer(coordinator.close);
+    defer(repeat("Pruning", PRUNE_MS, log, () => prune(database.sql)));
+    const changes = new Changes();
+    const listener = listen(database.config, [GRAPH_CHANNEL, NODE_CHANNEL, JOB_CHANNEL], {
+      notified(channel, graph) {
+        // Whoever appends to a stream has already taken it as far as it goes.
+        if (channel !== GRAPH_CHANNEL) coordinator.wake(graph);
+        changes.announce();
+      },
+      listening: () => changes.announce(),
+      lost: (error) => log.warn(`Not listening to the control database, so polling it: ${messageOf(error)}`),
+    });
+    defer(listener.close);
+    const api = await startApi({ database, coordinator, jobs, changes, log }, { host, port });
+    defer(api.close);
+
+    // Secrets that the operator supplied for a deployment stay off the disk.
+    const local = { url: api.url, token: adminToken ? undefined : token, databaseUrl };
+    if (!adminToken || !options.databaseUrl) await writeLocal(home, local);
+    return { url: api.url, token, databaseUrl };
+  });
+}
+
+export const startWorker = ({ databaseUrl, redisUrl, jobEnv: env = {}, log }: WorkerOptions): Promise<Closable> =>
+  assemble(async (defer) => {
+    const database = await openDatabase(databaseUrl, log);
+    defer(database.close);
+    const jobs = await startJobs({ database, redisUrl, kinds: JOB_KINDS, worker: true, env, log });
+    defer(jobs.close);
+    return {};
+  });

@@ -1,0 +1,88 @@
+import { DrizzleQueryError, sql } from "drizzle-orm";
+import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
+import { migrate } from "drizzle-orm/node-postgres/migrator";
+import pg from "pg";
+import { connectionConfig, describeDatabase } from "../../compiler/catalog/connection.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import type { Log } from "../../compiler/log.js";
+import { packageFile } from "../../compiler/package-file.js";
+import { requireKnownFormat, STORE_FORMAT } from "../../migrations/protocol.js";
+import { store } from "../../migrations/schema.js";
+
+/** The pool, or one transaction. */
+export type Sql = NodePgDatabase;
+
+export type Database = Readonly<{
+  config: pg.ClientConfig;
+  sql: Sql;
+  transaction<T>(work: (tx: Sql) => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}>;
+
+/** A fault's message, fit for a log: drizzle's own would quote the statement's parameters. */
+export const describeFault = (error: unknown): string =>
+  messageOf(error instanceof DrizzleQueryError ? error.cause : error);
+
+export const notify = (db: Sql, channel: string, payload: string): Promise<unknown> =>
+  db.execute(sql`SELECT pg_notify(${channel}, ${payload})`);
+
+async function setUp(client: pg.Client): Promise<void> {
+  const db = drizzle(client);
+  // drizzle's migrator does not guard against a second one. The lock ends with the connection.
+  await db.execute(sql`SELECT pg_advisory_lock(hashtext('gqlforge migrations'))`);
+  const { rows } = await db.execute(sql`SELECT 1 WHERE to_regclass('gqlforge.store') IS NOT NULL`);
+  const [found] = rows.length > 0 ? await db.select().from(store) : [];
+  if (found) requireKnownFormat("The control database", found.format, STORE_FORMAT);
+  await migrate(db, { migrationsFolder: packageFile("migrations/sql"), migrationsSchema: "gqlforge_migrations" });
+  if (!found) await db.insert(store).values({ format: STORE_FORMAT });
+}
+
+/** Connects, and brings the tables up to date. */
+export async function openDatabase(url: string, log: Log): Promise<Database> {
+  const config: pg.ClientConfig = {
+    connectionTimeoutMillis: 10_000,
+    ...connectionConfig(url, process.env),
+  };
+  const client = new pg.Client(config).on("error", () => {});
+  try {
+    await client.connect();
+    await setUp(client);
+  } catch (error) {
+    if (error instanceof Failure) throw error;
+    throw new Failure(
+      `Cannot open the control database ${describeDatabase(url)}: ${describeFault(error)}`,
+      "Check --database-url or GQLFORGE_DATABASE_URL, that Postgres is running, and that the user may create schemas.",
+    );
+  } finally {
+    await client.end();
+  }
+
+  const pool = new pg.Pool({ ...config, max: 8, query_timeout: 30_000 });
+  pool.on("error", (error) => log.debug(`An idle control database connection was lost: ${messageOf(error)}`));
+  // A connection that is lost while lent out also fails its next query, which is where it is dealt with.
+  pool.on("connect", (connection) => connection.on("error", () => {}));
+  return {
+    config,
+    sql: drizzle(pool),
+    // Not drizzle's, which never returns a connection whose BEGIN failed.
+    async transaction(work) {
+      const connection = await pool.connect();
+      let broken = false;
+      try {
+        // The timeout frees a graph's lock from a control plane that froze while holding it.
+        await connection.query(
+          "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s'",
+        );
+        const result = await work(drizzle(connection));
+        await connection.query("COMMIT");
+        return result;
+      } catch (error) {
+        await connection.query("ROLLBACK").catch(() => (broken = true));
+        throw error;
+      } finally {
+        connection.release(broken);
+      }
+    },
+    close: () => pool.end(),
+  };
+}

@@ -1,0 +1,88 @@
+/** What nodes report: themselves, a canary's traffic, and usage. */
+import { and, asc, desc, eq, getTableColumns, gte, ne, sql } from "drizzle-orm";
+import { NODE_TIMEOUT_MS, OBSERVED } from "../../migrations/protocol.js";
+import { nodes, samples, traffic, usage } from "../../migrations/schema.js";
+import { type Comparison, sumTraffic } from "../domain/canary.js";
+import type { Rollout } from "../domain/graph.js";
+import { type RecentUsage, USAGE_DAYS } from "../domain/report.js";
+import type { Sql } from "./database.js";
+
+export type FleetNode = typeof nodes.$inferSelect & Readonly<{ live: boolean }>;
+export type Sample = typeof samples.$inferSelect;
+
+const SAMPLE_MS = 1000;
+const timeout = sql`${NODE_TIMEOUT_MS} * interval '1 millisecond'`;
+const today = sql`(now() AT TIME ZONE 'UTC')::date`;
+
+/**
+ * A node cannot send heartbeats while the database is down. So one that was heard around `since` is not given up on until
+ * it has had time to reconnect after a restart.
+ */
+export function listNodes(db: Sql, graph: string, since?: string): Promise<FleetNode[]> {
+  const heard = sql`${nodes.heartbeatAt} > now() - ${timeout}`;
+  const excused = sql`pg_postmaster_start_time() > now() - ${timeout}
+    AND ${nodes.heartbeatAt} > ${since ?? null}::timestamptz - ${timeout}`;
+  return db
+    .select({ ...getTableColumns(nodes), live: sql<boolean>`${heard} OR coalesce(${excused}, false)` })
+    .from(nodes)
+    .where(eq(nodes.graph, graph))
+    .orderBy(nodes.id);
+}
+
+/** The fleet's totals for the current stage. A stable version with too few requests in it is judged on all stages. */
+export async function compareTraffic(
+  db: Sql,
+  graph: string,
+  { version, attempt, stage }: Pick<Rollout, "attempt" | "stage"> & { version: number },
+  minRequests: number,
+): Promise<{ inStage: Comparison; judged: Comparison }> {
+  const rows = await db
+    .select()
+    .from(traffic)
+    .where(and(eq(traffic.graph, graph), eq(traffic.attempt, attempt)));
+  const stableRows = rows.filter((row) => row.version !== version);
+  const canary = sumTraffic(rows.filter((row) => row.version === version && row.stage === stage));
+  const stable = sumTraffic(stableRows.filter((row) => row.stage === stage));
+  return {
+    inStage: { stable, canary },
+    judged: { stable: stable.requests >= minRequests ? stable : sumTraffic(stableRows), canary },
+  };
+}
+
+const ofVersion = (graph: string, version: number) => and(eq(samples.graph, graph), eq(samples.version, version));
+
+export const listSamples = (db: Sql, graph: string, version: number): Promise<Sample[]> =>
+  db.select().from(samples).where(ofVersion(graph, version)).orderBy(asc(samples.at));
+
+export const latestSample = async (db: Sql, graph: string, version: number): Promise<Sample | undefined> =>
+  (await db.select().from(samples).where(ofVersion(graph, version)).orderBy(desc(samples.at)).limit(1))[0];
+
+/** Keeps a sample that has news, at most one a second; and always the one on which a decision rests. */
+export async function recordSample(tx: Sql, sample: Sample, { decisive }: { decisive: boolean }): Promise<void> {
+  const last = await latestSample(tx, sample.graph, sample.version);
+  const requests = ({ stable, canary }: Sample) => stable.requests + canary.requests;
+  if (requests(sample) === (last?.stage === sample.stage ? requests(last) : 0)) return;
+  if (last && !decisive && sample.at.getTime() - last.at.getTime() < SAMPLE_MS) return;
+  await tx.insert(samples).values(sample).onConflictDoNothing();
+}
+
+export async function recentUsage(db: Sql, graph: string): Promise<RecentUsage> {
+  const counts = await db
+    .select({ coordinate: usage.coordinate, requests: sql`sum(${usage.requests})`.mapWith(Number) })
+    .from(usage)
+    .where(and(eq(usage.graph, graph), ne(usage.coordinate, OBSERVED), gte(usage.day, sql`${today} - ${USAGE_DAYS}::int`)))
+    .groupBy(usage.coordinate);
+  // One day more than the window, because observation may have begun late on the first.
+  const observedDays = await db.$count(
+    usage,
+    and(
+      eq(usage.graph, graph),
+      eq(usage.coordinate, OBSERVED),
+      sql`${usage.day} BETWEEN ${today} - ${USAGE_DAYS + 1}::int AND ${today} - 1`,
+    ),
+  );
+  return {
+    requests: Object.fromEntries(counts.map(({ coordinate, requests }) => [coordinate, requests])),
+    whole: observedDays === USAGE_DAYS + 1,
+  };
+}

@@ -1,0 +1,20 @@
+import { and, lt, notExists, type SQL, sql } from "drizzle-orm";
+import { graphs, jobs, nodes, samples, traffic, usage } from "../../migrations/schema.js";
+import type { Sql } from "./database.js";
+
+const ago = (interval: string): SQL => sql`now() - ${interval}::interval`;
+
+/** Deletes plain rows that are past their use. Events and bundles are kept for ever. */
+export async function prune(db: Sql): Promise<void> {
+  const itsRollout = db
+    .select({ name: graphs.name })
+    .from(graphs)
+    .where(
+      sql`${graphs.name} = ${traffic.graph} AND (${graphs.desired} #>> '{candidate,attempt}')::int = ${traffic.attempt}`,
+    );
+  await db.delete(nodes).where(lt(nodes.heartbeatAt, ago("1 hour")));
+  await db.delete(traffic).where(and(lt(traffic.updatedAt, ago("1 day")), notExists(itsRollout)));
+  await db.delete(jobs).where(lt(jobs.finishedAt, ago("7 days")));
+  await db.delete(usage).where(lt(usage.day, ago("30 days")));
+  await db.delete(samples).where(lt(samples.at, ago("30 days")));
+}

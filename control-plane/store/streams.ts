@@ -1,0 +1,138 @@
+/** The event store: one append-only stream for each graph. */
+import { and, asc, desc, eq, gt, lt, sql } from "drizzle-orm";
+import { GRAPH_CHANNEL, requireKnownFormat } from "../../migrations/protocol.js";
+import { events, graphs, versions } from "../../migrations/schema.js";
+import { EVENT_FORMAT, type GraphEvent, type Recorded } from "../domain/events.js";
+import { desiredStateOf, EMPTY_GRAPH, evolve, type Graph } from "../domain/graph.js";
+import { type Database, notify, type Sql } from "./database.js";
+import { projectVersion } from "./versions.js";
+
+const REPLAY_PAGE = 200;
+
+/** A graph's stream, locked for one transaction. */
+export type Stream = Readonly<{
+  name: string;
+  tx: Sql;
+  /** By the database's clock, which every control plane shares. */
+  now: Date;
+  /** Includes what this transaction has appended. */
+  graph: Graph;
+  append(actor: string, events: readonly GraphEvent[]): Promise<void>;
+}>;
+
+const requireKnownEvent = (graph: string, { position, format }: { position: number; format: number }) =>
+  requireKnownFormat(`Event ${position} of graph "${graph}"`, format, EVENT_FORMAT);
+
+function recordedOf(row: typeof events.$inferSelect): Recorded {
+  requireKnownEvent(row.graph, row);
+  const { kind, version, position, actor, at, data } = row;
+  return { ...data, kind, version, position, actor, at: at.toISOString() } as Recorded;
+}
+
+async function lock(tx: Sql, name: string): Promise<Date> {
+  const { rows } = await tx.execute<{ ms: string }>(
+    sql`SELECT extract(epoch FROM clock_timestamp()) * 1000 AS ms
+        FROM pg_advisory_xact_lock(hashtext('gqlforge graph'), hashtext(${name}))`,
+  );
+  return new Date(Number(rows[0]?.ms));
+}
+
+async function saveGraph(tx: Sql, name: string, graph: Graph): Promise<void> {
+  const row = { position: graph.position, desired: desiredStateOf(graph), state: graph };
+  await tx
+    .insert(graphs)
+    .values({ name, ...row })
+    .onConflictDoUpdate({ target: graphs.name, set: row });
+  await notify(tx, GRAPH_CHANNEL, name);
+}
+
+export async function findGraph(db: Sql, name: string): Promise<Graph | undefined> {
+  const [row] = await db
+    .select({ state: graphs.state, position: graphs.position, format: events.format })
+    .from(graphs)
+    .innerJoin(events, and(eq(events.graph, graphs.name), eq(events.position, graphs.position)))
+    .where(eq(graphs.name, name));
+  if (row) requireKnownEvent(name, row);
+  return row?.state as Graph | undefined;
+}
+
+export async function graphNames(db: Sql, { busy = false } = {}): Promise<string[]> {
+  const hasPushes = busy ? sql`json_array_length(${graphs.state} -> 'pushes') > 0` : undefined;
+  return (await db.select({ name: graphs.name }).from(graphs).where(hasPushes).orderBy(graphs.name)).map(
+    ({ name }) => name,
+  );
+}
+
+/**
+ * Events, projections and the notification commit together or not at all. The lock lines writers up; the events' primary
+ * key refuses any append that is not at the stream's next position.
+ */
+export function withStream<T>(database: Database, name: string, work: (stream: Stream) => Promise<T>): Promise<T> {
+  return database.transaction(async (tx) => {
+    const now = await lock(tx, name);
+    const before = (await findGraph(tx, name)) ?? EMPTY_GRAPH;
+    const stream = {
+      name,
+      tx,
+      now,
+      graph: before,
+      async append(actor: string, added: readonly GraphEvent[]) {
+        for (const event of added) {
+          const { kind, version, ...data } = event;
+          const position = stream.graph.position + 1;
+          await tx
+            .insert(events)
+            .values({ graph: name, position, format: EVENT_FORMAT, kind, version, data, actor, at: now });
+          const recorded = { ...event, position, actor, at: now.toISOString() };
+          await projectVersion(tx, name, recorded);
+          stream.graph = evolve(stream.graph, recorded);
+        }
+      },
+    };
+    const result = await work(stream);
+    if (stream.graph !== before) await saveGraph(tx, name, stream.graph);
+    return result;
+  });
+}
+
+/** Newest first. */
+export async function listEvents(
+  db: Sql,
+  graph: string,
+  { limit, before, version }: { limit: number; before?: number | null; version?: number },
+): Promise<Recorded[]> {
+  const where = and(
+    eq(events.graph, graph),
+    before ? lt(events.position, before) : undefined,
+    version ? eq(events.version, version) : undefined,
+  );
+  return (await db.select().from(events).where(where).orderBy(desc(events.position)).limit(limit)).map(recordedOf);
+}
+
+/** From the events themselves, since the projections may be what needs repair. */
+export const streamNames = async (db: Sql): Promise<string[]> =>
+  (await db.selectDistinct({ graph: events.graph }).from(events).orderBy(events.graph)).map(({ graph }) => graph);
+
+/** Rebuilds a graph's projections in one transaction, so that no reader sees them half done. */
+export function replayStream(database: Database, name: string): Promise<Graph> {
+  return database.transaction(async (tx) => {
+    await lock(tx, name);
+    await tx.delete(versions).where(eq(versions.graph, name));
+    let graph = EMPTY_GRAPH;
+    for (;;) {
+      const page = await tx
+        .select()
+        .from(events)
+        .where(and(eq(events.graph, name), gt(events.position, graph.position)))
+        .orderBy(asc(events.position))
+        .limit(REPLAY_PAGE);
+      if (page.length === 0) break;
+      for (const event of page.map(recordedOf)) {
+        await projectVersion(tx, name, event);
+        graph = evolve(graph, event);
+      }
+    }
+    await saveGraph(tx, name, graph);
+    return graph;
+  });
+}

@@ -1,0 +1,47 @@
+import { createHash, randomBytes } from "node:crypto";
+import { and, eq, isNull, sql } from "drizzle-orm";
+import { tokens } from "../../migrations/schema.js";
+import type { Sql } from "./database.js";
+
+export type Token = typeof tokens.$inferSelect;
+export type Scope = Token["scopes"][number];
+
+/** A fast hash is enough for secrets that are random, rather than chosen. */
+const hashOf = (secret: string) => createHash("sha256").update(secret).digest("hex");
+
+export const newSecret = (): string => `gqf_${randomBytes(32).toString("base64url")}`;
+
+/** Revoked tokens are found too. */
+export const findToken = async (db: Sql, secret: string): Promise<Token | undefined> =>
+  (await db.select().from(tokens).where(eq(tokens.hash, hashOf(secret))))[0];
+
+export const listTokens = (db: Sql): Promise<Token[]> => db.select().from(tokens).orderBy(tokens.createdAt);
+
+/** Undefined if the name or the secret is taken. */
+export async function addToken(
+  db: Sql,
+  secret: string,
+  token: Pick<Token, "name" | "scopes" | "graphs" | "createdBy">,
+): Promise<Token | undefined> {
+  const row = { ...token, hash: hashOf(secret) };
+  return (await db.insert(tokens).values(row).onConflictDoNothing().returning())[0];
+}
+
+/** Registers a secret from outside the API as an admin token: `name`, or `name-2` and so on. A revoked one stays so. */
+export async function adoptAdminToken(db: Sql, secret: string, name: string): Promise<Token> {
+  for (let nth = 1; ; nth++) {
+    const numbered = nth === 1 ? name : `${name}-${nth}`;
+    const token =
+      (await findToken(db, secret)) ??
+      (await addToken(db, secret, { name: numbered, scopes: ["admin"], graphs: null, createdBy: "gqlforge" }));
+    if (token) return token;
+  }
+}
+
+export async function revokeToken(db: Sql, name: string): Promise<Token | undefined> {
+  await db
+    .update(tokens)
+    .set({ revokedAt: sql`now()` })
+    .where(and(eq(tokens.name, name), isNull(tokens.revokedAt)));
+  return (await db.select().from(tokens).where(eq(tokens.name, name)))[0];
+}
