@@ -33,7 +33,7 @@ export function buildAdminSchema(): GraphQLSchema {
     for (const [name, resolve] of Object.entries(resolvers)) {
       const field = fields[name];
       if (!field) throw new Error(`The admin API has a resolver for ${typeName}.${name}, which it does not declare.`);
-      field.resolve = resolve as GraphQLFieldResolver<unknown, Context>;
+      field.resolve = resolve as unknown as GraphQLFieldResolver<unknown, Context>;
     }
   }
   return schema;

@@ -1,4 +1,5 @@
 import { diffSurfaces, surfaceOf } from "../../../compiler/analysis/surface.js";
+import { writtenSecrets } from "../../../compiler/analysis/written-secrets.js";
 import { compile } from "../../../compiler/compile.js";
 import type { CheckResult } from "../../domain/proceed.js";
 import { weighChanges } from "../../domain/report.js";
@@ -6,7 +7,9 @@ import { serveTask } from "../task.js";
 import type { CheckTask } from "./kind.js";
 
 serveTask(async ({ bundle, against, live, usage }: CheckTask): Promise<CheckResult> => {
-  const { blueprint, diagnostics } = await compile(bundle, { purpose: "check", env: process.env, findNPlusOne: true });
+  const { blueprint, diagnostics: found } = await compile(bundle, { purpose: "check", env: process.env, findNPlusOne: true });
+  // Variables belong to the nodes, which refuse a version that needs one they lack.
+  const diagnostics = [...found.filter(({ code }) => code !== "unset-variable"), ...writtenSecrets(bundle)];
   const surface = blueprint ? surfaceOf(blueprint) : null;
   const changes = live && surface ? weighChanges(diffSurfaces(live, surface), usage) : [];
   return { report: { against, diagnostics, changes, usageWindowWhole: usage.whole }, surface };

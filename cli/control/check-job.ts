@@ -1,0 +1,44 @@
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import { Failure } from "../../compiler/failure.js";
+import { connect } from "./client.js";
+import { print, printJson, say } from "./output.js";
+import { BREAKING_HINT, formatChange, formatDiagnostics, hasErrors, REPORT_FIELDS, type Report } from "./report.js";
+
+type CheckJob = Readonly<{ finishedAt: string | null; error: { message: string; hint?: string } | null; report: Report | null }>;
+
+const SLOW_MS = 3000;
+
+async function runCheckJob(bundle: Bundle, options: { url?: string; graph: string }): Promise<Report> {
+  const client = await connect(options);
+  const { check } = await client.insist<{ check: { id: string } }>(
+    "mutation ($graph: String!, $bundle: JSON!) { check(graph: $graph, bundle: $bundle) { id } }",
+    { graph: options.graph, bundle },
+  );
+  const slow = setTimeout(() => say(`Waiting for job ${check.id}. Are a worker and its queue running?`), SLOW_MS);
+  const query = `subscription ($id: ID!) { job(id: $id) { finishedAt error { message hint } report { ${REPORT_FIELDS} } } }`;
+  let last: CheckJob | undefined;
+  try {
+    for await ({ job: last } of client.watch<{ job: CheckJob }>(query, check)) if (last.finishedAt) break;
+  } finally {
+    clearTimeout(slow);
+  }
+  if (last?.report) return last.report;
+  throw new Failure(`The check did not finish. ${last?.error?.message}`, last?.error?.hint ?? "Run it again.");
+}
+
+/** All of `check --job`: prints the report, and throws a Failure if a push would be refused. */
+export async function checkOnControlPlane(
+  bundle: Bundle,
+  options: Readonly<{ url?: string; graph: string; json?: boolean }>,
+): Promise<void> {
+  const report = await runCheckJob(bundle, options);
+  const { against, changes, diagnostics, objection } = report;
+  if (options.json) printJson({ ok: objection === null, ...report });
+  else {
+    formatDiagnostics(diagnostics).forEach(say);
+    changes.map(formatChange).forEach(print);
+  }
+  if (objection) throw new Failure(objection, hasErrors(diagnostics) ? "Correct them and check again." : BREAKING_HINT);
+  const compared = against === null ? "No version is live to compare it with" : `It breaks no client of version ${against}`;
+  if (!options.json) print(`The config is valid. ${compared}.`);
+}

@@ -1,0 +1,62 @@
+import { Errors, Flags } from "@oclif/core";
+
+/** Where the control plane is. The token has no flag, which would leave it in the shell's history and the process list. */
+export const connectionFlags = {
+  url: Flags.string({
+    summary: "The control plane. By default the local one. The token comes from GQLFORGE_TOKEN.",
+    env: "GQLFORGE_URL",
+  }),
+};
+
+export const graphFlags = {
+  ...connectionFlags,
+  graph: Flags.string({ summary: "The graph's name.", default: "default", env: "GQLFORGE_GRAPH" }),
+};
+
+export const jsonFlag = { json: Flags.boolean({ summary: "Print the result as JSON." }) };
+
+export const backendFlags = {
+  "database-url": Flags.string({ summary: "The control database.", env: "GQLFORGE_DATABASE_URL" }),
+  "redis-url": Flags.string({ summary: "Queue jobs on Redis, not on the control database.", env: "GQLFORGE_REDIS_URL" }),
+  "job-env": Flags.string({
+    summary: "A variable that jobs may read, and so may anyone who can push. Jobs see no others.",
+    helpValue: "NAME",
+    multiple: true,
+    multipleNonGreedy: true,
+    delimiter: ",",
+    default: [],
+  }),
+};
+
+export function backendOptions(flags: { "database-url"?: string; "redis-url"?: string; "job-env": string[] }) {
+  const unset = flags["job-env"].find((name) => process.env[name] === undefined);
+  if (unset) throw new Errors.CLIError("--job-env names a variable that is not set. Give its name alone, and export it.");
+  return {
+    databaseUrl: flags["database-url"],
+    redisUrl: flags["redis-url"] || undefined,
+    jobEnv: Object.fromEntries(flags["job-env"].map((name) => [name, process.env[name]])),
+  };
+}
+
+/** GraphQL's Int, in which the API takes numbers. */
+export const MAX_INT = 2 ** 31 - 1;
+const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+/** In milliseconds. */
+export const durationFlag = Flags.custom<number>({
+  helpValue: "DURATION",
+  async parse(text) {
+    const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)(ms|s|m|h)$/.exec(text) ?? [];
+    const ms = Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+    if (ms <= MAX_INT) return ms;
+    throw new Errors.CLIError(`"${text}" is not a duration of up to 24 days. Write one like 500ms, 30s, 5m or 1h.`);
+  },
+});
+
+export const stagesFlag = Flags.custom<number[]>({
+  helpValue: "5,25",
+  async parse(text) {
+    if (/^\d{1,3}%?(,\s*\d{1,3}%?)*$/.test(text)) return text.split(",").map((stage) => Number.parseInt(stage, 10));
+    throw new Errors.CLIError(`"${text}" is not a list of whole percentages. Write one like 5,25.`);
+  },
+});

@@ -1,0 +1,141 @@
+/** Following a version from its submission until the fleet has settled. */
+import { WRITTEN_SECRET } from "../../compiler/analysis/written-secrets.js";
+import { Failure } from "../../compiler/failure.js";
+import type { NodeRefusal } from "../../control-plane/domain/events.js";
+import { counted } from "../../control-plane/domain/report.js";
+import type { Version } from "../../control-plane/store/versions.js";
+import type { ControlClient } from "./client.js";
+import { DIAGNOSTIC_FIELDS, formatChange, formatDiagnostics, REPORT_FIELDS, type Report } from "./report.js";
+
+/** How long nodes that send heartbeats may take to swap. */
+const SWAP_MS = 60_000;
+/** How long a step may last before it needs explaining. */
+const SLOW_MS = 3000;
+
+type Traffic = Readonly<{ requests: number; errors: number; errorRate: number | null; p95Ms: number | null }>;
+
+export type Canary = Readonly<{
+  stages: readonly number[];
+  stage: number;
+  latest: Readonly<{ stage: number; stable: Traffic; canary: Traffic }> | null;
+}>;
+
+export type Followed = Pick<Version, "number" | "state" | "reason"> &
+  Readonly<{
+    activatedAt: string | null;
+    job: Readonly<{ state: string }> | null;
+    report: Report | null;
+    canary: Canary | null;
+    refusals: readonly NodeRefusal[];
+    fleet: Readonly<{
+      live: number;
+      serving: number;
+      waitingFor: readonly string[];
+      failed: readonly Omit<NodeRefusal, "diagnostics">[];
+      restartNeeded: readonly string[];
+    }>;
+    events: readonly Readonly<{ position: number; kind: string; summary: string }>[];
+  }>;
+
+const TRAFFIC_FIELDS = "requests errors errorRate p95Ms";
+export const CANARY_FIELDS = `stages stage latest { stage stable { ${TRAFFIC_FIELDS} } canary { ${TRAFFIC_FIELDS} } }`;
+
+const FOLLOW = `subscription ($graph: String!, $version: Int!) {
+  graph(name: $graph) { version(number: $version) {
+    number state reason activatedAt job { state } report { ${REPORT_FIELDS} } canary { ${CANARY_FIELDS} }
+    refusals { node message diagnostics { ${DIAGNOSTIC_FIELDS} } }
+    fleet { live serving waitingFor restartNeeded failed { node message } }
+    events { position kind summary }
+  } }
+}`;
+
+export const isUnderWay = ({ state }: Pick<Version, "state">): boolean =>
+  ["queued", "checking", "preparing", "canary"].includes(state);
+
+function formatTraffic({ requests, errorRate, p95Ms }: Traffic): string {
+  const measured = errorRate === null ? "" : `, ${(errorRate * 100).toFixed(1)}% errors, p95 within ${p95Ms} ms`;
+  return counted(requests, "request") + measured;
+}
+
+export function formatCanary({ stages, stage, latest }: Canary): string {
+  const where = `Stage ${stage} of ${stages.length}, at ${stages[stage - 1]}%`;
+  if (latest?.stage !== stage) return `${where}: no requests yet.`;
+  return `${where}: canary ${formatTraffic(latest.canary)}; stable ${formatTraffic(latest.stable)}.`;
+}
+
+function explainDelay({ state, job, fleet }: Followed): string | undefined {
+  if (state === "queued") return "Waiting for an earlier push to finish.";
+  if (job?.state === "queued") return "Waiting for a worker to check it. Are a worker and its queue running?";
+  return fleet.waitingFor.length > 0 ? `Waiting for ${fleet.waitingFor.join(", ")}.` : undefined;
+}
+
+function narrate({ report, events, canary, state, refusals }: Followed): string[] {
+  return [
+    // Written secrets were reported before the bundle was sent.
+    ...formatDiagnostics(report?.diagnostics.filter(({ code }) => code !== WRITTEN_SECRET) ?? []),
+    ...(report?.changes.filter(({ impact }) => impact !== "safe").map(formatChange) ?? []),
+    ...events.filter(({ kind }) => ["RolloutAdvanced", "RolloutHeld"].includes(kind)).map(({ summary }) => summary),
+    ...(canary?.latest && state === "canary" ? [formatCanary(canary)] : []),
+    ...refusals.flatMap(({ node, message, diagnostics }) => [`Node ${node}: ${message}`, ...formatDiagnostics(diagnostics)]),
+  ];
+}
+
+type Options = Readonly<{
+  graph: string;
+  version: number;
+  say(line: string): void;
+  /** Leaves out the version's own story, for one that was pushed long ago. */
+  fleetOnly?: boolean;
+}>;
+
+/** Resolves once the version is no longer under way and every live node has acted on that, or has had its time. */
+export async function followVersion(client: ControlClient, { graph, version, say, fleetOnly }: Options): Promise<Followed> {
+  const said = new Set<string>();
+  const sayOnce = (line: string | undefined) => {
+    if (line === undefined || said.has(line)) return;
+    said.add(line);
+    say(line);
+  };
+  const impatience = new AbortController();
+  let swapTimer: NodeJS.Timeout | undefined;
+  let slowTimer: NodeJS.Timeout | undefined;
+  let last: Followed | undefined;
+  try {
+    type Data = { graph: { version: Followed | null } | null };
+    for await (const data of client.watch<Data>(FOLLOW, { graph, version }, impatience.signal)) {
+      const current = data.graph?.version ?? undefined;
+      last = current;
+      if (!current) break;
+      if (!fleetOnly) narrate(current).forEach(sayOnce);
+      clearTimeout(slowTimer);
+      slowTimer = setTimeout(() => sayOnce(explainDelay(current)), SLOW_MS);
+      if (isUnderWay(current)) continue;
+      if (current.fleet.waitingFor.length === 0) break;
+      swapTimer ??= setTimeout(() => impatience.abort(), SWAP_MS);
+    }
+  } finally {
+    clearTimeout(swapTimer);
+    clearTimeout(slowTimer);
+  }
+  if (last) return last;
+  throw new Failure(`The control plane has no version ${version} of graph "${graph}".`, "See `gqlforge history`.");
+}
+
+/** For a version that has been made live: says so, or throws if the fleet does not serve it. */
+export function describeLive({ number, state, fleet }: Followed): string {
+  const behind = [
+    ...fleet.failed.map(({ node, message }) => `${node} cannot build it: ${message}`),
+    ...fleet.waitingFor.map((node) => `${node} has not swapped to it.`),
+  ];
+  if (state === "rolled_back")
+    throw new Failure(`Version ${number} was activated, and has been rolled back.`, "See `gqlforge history --events`.");
+  if (state !== "live") return `Version ${number} was activated, and a later one has replaced it.`;
+  if (behind.length > 0)
+    throw new Failure(
+      `Version ${number} is live, but not on every node:\n  ${behind.join("\n  ")}`,
+      "Those nodes keep serving what they had. See `gqlforge status` and their logs.",
+    );
+  if (fleet.live === 0) return `Version ${number} is live. No node is running; start one with \`gqlforge node\`.`;
+  const restart = fleet.restartNeeded.length > 0 ? ` Restart nodes to apply its ${fleet.restartNeeded.join(" and ")}.` : "";
+  return `Version ${number} is live on ${counted(fleet.serving, "node")}.${restart}`;
+}

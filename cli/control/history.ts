@@ -1,0 +1,29 @@
+import type { Version } from "../../control-plane/store/versions.js";
+import type { ControlClient } from "./client.js";
+import { queryGraph } from "./graph-query.js";
+import { formatTime, show, table } from "./output.js";
+
+type Options = Readonly<{ graph: string; limit: number; before?: number; json?: boolean }>;
+type Listed = Pick<Version, "number" | "state" | "author" | "message" | "reason"> & { submittedAt: string };
+type ListedEvent = Readonly<{ position: number; version: number; actor: string; at: string; summary: string }>;
+
+const page = ({ limit, before }: Options) => `(limit: ${limit}, before: ${before ?? null})`;
+
+function noteOn({ state, message, reason }: Listed): string {
+  const why = reason && ["rejected", "aborted", "rolled_back"].includes(state) ? `(${reason})` : "";
+  return [message?.split("\n", 1)[0], why].filter(Boolean).join(" ");
+}
+
+export async function showVersions(client: ControlClient, options: Options): Promise<void> {
+  const fields = `versions${page(options)} { number state author submittedAt activatedAt message reason bundleHash }`;
+  const { versions } = await queryGraph<{ versions: Listed[] }>(client, options.graph, fields);
+  const rows = versions.map((v) => [v.number, v.state.replace("_", " "), formatTime(v.submittedAt), v.author, noteOn(v)]);
+  show(options, versions, () => table(["VERSION", "STATE", "SUBMITTED", "BY", "MESSAGE"], rows));
+}
+
+export async function showEvents(client: ControlClient, options: Options): Promise<void> {
+  const fields = `events${page(options)} { position kind version actor at summary }`;
+  const { events } = await queryGraph<{ events: ListedEvent[] }>(client, options.graph, fields);
+  const rows = events.map(({ position, at, actor, version, summary }) => [position, formatTime(at), actor, version, summary]);
+  show(options, events, () => table(["POSITION", "AT", "BY", "VERSION", "EVENT"], rows));
+}

@@ -1,0 +1,71 @@
+import { writtenSecrets } from "../../compiler/analysis/written-secrets.js";
+import type { Bundle } from "../../compiler/bundle/bundle.js";
+import { Failure } from "../../compiler/failure.js";
+import type { CanaryPlan } from "../../control-plane/domain/events.js";
+import type { Version } from "../../control-plane/store/versions.js";
+import type { ControlClient } from "./client.js";
+import { describeLive, type Followed, followVersion, isUnderWay } from "./follow.js";
+import { say as sayOnStderr } from "./output.js";
+import { BREAKING_HINT, formatDiagnostics, hasErrors } from "./report.js";
+
+type PushRequest = Readonly<{
+  graph: string;
+  bundle: Bundle;
+  message?: string;
+  expectVersion?: number;
+  allowBreaking?: boolean;
+  canary?: Partial<CanaryPlan>;
+  /** False to return as soon as the version is stored. */
+  wait?: boolean;
+  /** Takes progress, warnings and diagnostics; by default they go to stderr. */
+  say?(line: string): void;
+}>;
+
+export type Pushed = Readonly<{
+  graph: string;
+  version: number;
+  state: Version["state"];
+  unchanged: boolean;
+  /** Absent if the push did not wait. */
+  outcome?: Followed;
+}>;
+
+const PUSH = `mutation ($graph: String!, $bundle: JSON!, $message: String, $requestId: String, $expectVersion: Int,
+    $allowBreaking: Boolean! = false, $canary: CanaryInput) {
+  push(graph: $graph, bundle: $bundle, message: $message, requestId: $requestId, expectVersion: $expectVersion,
+    allowBreaking: $allowBreaking, canary: $canary) { unchanged version { number state } }
+}`;
+
+/** Throws a Failure only if no version was made. Pass the result to `describePush` to learn whether it went live. */
+export async function pushBundle(client: ControlClient, request: PushRequest): Promise<Pushed> {
+  const { wait = true, say = sayOnStderr, ...variables } = request;
+  const { graph, bundle } = request;
+  for (const warning of formatDiagnostics(writtenSecrets(bundle))) say(warning);
+  type Data = { push: { unchanged: boolean; version: Pick<Version, "number" | "state"> } };
+  const { push } = await client.insist<Data>(PUSH, { ...variables, requestId: crypto.randomUUID() });
+  const { number: version, state } = push.version;
+  const pushed = { graph, version, state, unchanged: push.unchanged };
+  if (!wait) return pushed;
+  if (isUnderWay(push.version)) say(`Version ${version} ${push.unchanged ? "was already" : "is"} submitted.`);
+  const outcome = await followVersion(client, { graph, version, say, fleetOnly: push.unchanged && state === "live" });
+  return { ...pushed, state: outcome.state, outcome };
+}
+
+function hintFor({ report }: Followed): string {
+  if (!report) return "Nothing changed. See `gqlforge status`, then push again.";
+  return hasErrors(report.diagnostics) ? "Nothing changed. Correct the config and push again." : BREAKING_HINT;
+}
+
+/** One line for a push that went well. Throws a Failure for one that did not. */
+export function describePush({ version, unchanged, state, outcome }: Pushed): string {
+  const prefix = unchanged ? "Unchanged. " : "";
+  if (!outcome) return `${prefix}Version ${version} is ${state === "live" ? "live" : "submitted; see `gqlforge status`"}.`;
+  if (state === "rejected") throw new Failure(`Version ${version} was rejected. ${outcome.reason}`, hintFor(outcome));
+  if (state === "aborted")
+    throw new Failure(
+      `Version ${version} was taken back. ${outcome.reason}`,
+      "The live version has not changed. See `gqlforge status` and the nodes' logs.",
+    );
+  const skipped = !unchanged && outcome.canary?.stage === 0 ? " It had no canary, with no version to compare it with." : "";
+  return prefix + describeLive(outcome) + skipped;
+}

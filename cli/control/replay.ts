@@ -1,0 +1,14 @@
+import { counted } from "../../control-plane/domain/report.js";
+import type { ControlClient } from "./client.js";
+
+type Replayed = Readonly<{ graph: string; events: number; versions: number }>;
+
+export async function replay(client: ControlClient, graph: string | undefined): Promise<Replayed[]> {
+  const query = "mutation ($graph: String) { replay(graph: $graph) { graph events versions } }";
+  return (await client.request<{ replay: Replayed[] }>(query, { graph })).replay;
+}
+
+export const formatReplayed = (graphs: readonly Replayed[]): string =>
+  graphs
+    .map(({ graph, events, versions }) => `Graph "${graph}": rebuilt ${counted(versions, "version")} from ${counted(events, "event")}.`)
+    .join("\n") || "There are no events to replay.";

@@ -1,0 +1,24 @@
+import { type Diagnostic, formatDiagnostic } from "../../compiler/diagnostic.js";
+import { type CheckReport, counted, type ReportedChange, USAGE_DAYS } from "../../control-plane/domain/report.js";
+
+export type Report = CheckReport & Readonly<{ objection: string | null }>;
+
+export const DIAGNOSTIC_FIELDS = "severity code message hint frame at { file line column }";
+export const REPORT_FIELDS = `against objection usageWindowWhole
+  diagnostics { ${DIAGNOSTIC_FIELDS} } changes { impact coordinate message uses }`;
+
+export const BREAKING_HINT = "If clients are ready for it, push with --allow-breaking.";
+
+export const hasErrors = (diagnostics: readonly Diagnostic[]): boolean =>
+  diagnostics.some(({ severity }) => severity === "error");
+
+export const formatDiagnostics = (diagnostics: readonly Diagnostic[]): string[] =>
+  diagnostics.map((diagnostic) => `${formatDiagnostic(diagnostic)}\n`);
+
+export function formatChange({ impact, message, uses }: ReportedChange): string {
+  if (impact === "unused") return `warning: ${message} No client used it in the last ${USAGE_DAYS} days.`;
+  if (impact !== "breaking" || typeof uses !== "number") return `${impact}: ${message}`;
+  return uses > 0
+    ? `breaking: ${message} Used by ${counted(uses, "request")} in the last ${USAGE_DAYS} days.`
+    : `breaking: ${message} Used by 0 requests so far, but usage has not been observed for ${USAGE_DAYS} whole days.`;
+}

@@ -1,0 +1,74 @@
+import type { Version } from "../../control-plane/store/versions.js";
+import type { ControlClient } from "./client.js";
+import { CANARY_FIELDS, type Canary, formatCanary } from "./follow.js";
+import { formatTime, table } from "./output.js";
+
+type NodeStatus = Readonly<{
+  id: string;
+  url: string | null;
+  live: boolean;
+  heartbeatAt: string;
+  servingVersion: number | null;
+  canaryVersion: number | null;
+  lag: number;
+  lastError: string | null;
+  restartNeeded: readonly string[];
+}>;
+
+type Status = Readonly<{
+  graph: string;
+  live: (Pick<Version, "number" | "author" | "message"> & { activatedAt: string }) | null;
+  pending: readonly (Pick<Version, "number" | "state" | "reason"> & {
+    canary: Canary | null;
+    fleet: { waitingFor: string[] };
+  })[];
+  nodes: readonly NodeStatus[];
+  /** Every graph that the token may read. */
+  graphs: readonly string[];
+}>;
+
+export async function fetchStatus(client: ControlClient, graph: string): Promise<Status> {
+  type Data = Pick<Status, "nodes"> & { graph: Pick<Status, "live" | "pending"> | null; graphs: { name: string }[] };
+  const data = await client.request<Data>(
+    `query ($graph: String!) {
+      graph(name: $graph) {
+        live { number author message activatedAt }
+        pending { number state reason canary { ${CANARY_FIELDS} } fleet { waitingFor } }
+      }
+      nodes(graph: $graph) {
+        id url live heartbeatAt servingVersion canaryVersion failedVersion lag lastError lastErrorAt restartNeeded
+      }
+      graphs { name }
+    }`,
+    { graph },
+  );
+  return { graph, live: null, pending: [], ...data.graph, nodes: data.nodes, graphs: data.graphs.map(({ name }) => name) };
+}
+
+function formatPending({ number, state, reason, canary, fleet }: Status["pending"][number]): string {
+  const waiting = fleet.waitingFor.length > 0 ? ` Waiting for ${fleet.waitingFor.join(", ")}.` : "";
+  if (state !== "canary" || !canary) return `Version ${number} is ${state}.${waiting}`;
+  return `Version ${number} is a canary. ${formatCanary(canary)}${waiting}${reason ? `\n  Held. ${reason}` : ""}`;
+}
+
+function nodeState({ live, heartbeatAt, restartNeeded }: NodeStatus): string {
+  if (!live) return `silent since ${formatTime(heartbeatAt)}`;
+  return restartNeeded.length > 0 ? `live; restart to apply ${restartNeeded.join(", ")}` : "live";
+}
+
+export function formatStatus({ graph, live, pending, nodes, graphs }: Status): string {
+  const others = graphs.filter((name) => name !== graph);
+  const rows = nodes.map((node) => {
+    const serving = node.canaryVersion ? `${node.servingVersion} (canary ${node.canaryVersion})` : node.servingVersion;
+    return [node.id, node.url, serving, node.lag, nodeState(node), node.lastError];
+  });
+  return [
+    live
+      ? `Graph "${graph}": version ${live.number} is live since ${formatTime(live.activatedAt)}, pushed by ${live.author}.`
+      : `Graph "${graph}": no version is live.`,
+    ...pending.map(formatPending),
+    "",
+    rows.length > 0 ? table(["NODE", "URL", "VERSION", "LAG", "STATE", "LAST ERROR"], rows) : "No node is running.",
+    ...(others.length > 0 ? ["", `Other graphs: ${others.join(", ")}`] : []),
+  ].join("\n");
+}

@@ -1,0 +1,38 @@
+import type { Token } from "../../control-plane/store/tokens.js";
+import type { ControlClient } from "./client.js";
+import { formatTime, table } from "./output.js";
+
+type Listed = Pick<Token, "name" | "scopes" | "graphs" | "createdBy"> & { createdAt: string; revokedAt: string | null };
+
+const FIELDS = "name scopes graphs createdBy createdAt revokedAt";
+
+export async function createToken(client: ControlClient, wanted: { name: string; scopes: string[]; graphs?: string[] }) {
+  const { createToken } = await client.request<{ createToken: { secret: string; token: Listed } }>(
+    `mutation ($name: String!, $scopes: [Scope!]!, $graphs: [String!]) {
+      createToken(name: $name, scopes: $scopes, graphs: $graphs) { secret token { ${FIELDS} } }
+    }`,
+    wanted,
+  );
+  return { ...createToken.token, secret: createToken.secret };
+}
+
+export async function revokeToken(client: ControlClient, name: string): Promise<Listed> {
+  const query = `mutation ($name: String!) { revokeToken(name: $name) { ${FIELDS} } }`;
+  return (await client.request<{ revokeToken: Listed }>(query, { name })).revokeToken;
+}
+
+export const listTokens = async (client: ControlClient): Promise<Listed[]> =>
+  (await client.request<{ tokens: Listed[] }>(`{ tokens { ${FIELDS} } }`)).tokens;
+
+export const formatTokens = (tokens: readonly Listed[]): string =>
+  table(
+    ["NAME", "SCOPES", "GRAPHS", "CREATED", "BY", "REVOKED"],
+    tokens.map(({ name, scopes, graphs, createdAt, createdBy, revokedAt }) => [
+      name,
+      scopes.join(","),
+      graphs?.join(",") ?? "(all)",
+      formatTime(createdAt),
+      createdBy,
+      revokedAt && formatTime(revokedAt),
+    ]),
+  );

@@ -1,0 +1,27 @@
+import type { Bundle } from "../bundle/bundle.js";
+import type { Diagnostic } from "../diagnostic.js";
+import { findSecrets } from "../secrets.js";
+
+export const WRITTEN_SECRET = "written-secret";
+
+/** Where a template could not stand in for the secret anyway. */
+const NOT_CONFIG = /\.(sql|proto|pem|key)$/i;
+
+/** A warning for each password or token that publishing this bundle would store. */
+export function writtenSecrets({ files }: Bundle): Diagnostic[] {
+  return Object.entries(files)
+    .filter(([file]) => !NOT_CONFIG.test(file))
+    .flatMap(([file, { text }]) =>
+      findSecrets(text).map(({ start }): Diagnostic => {
+        const lines = text.slice(0, start).split("\n");
+        return {
+          severity: "warning",
+          code: WRITTEN_SECRET,
+          message: "A password or token is written in the config, and a push keeps it in the history for good.",
+          at: { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 },
+          frame: "",
+          hint: "Write {{.env.NAME}} in its place, and set that variable on the nodes.",
+        };
+      }),
+    );
+}
