@@ -19,7 +19,10 @@ export async function readLocal(home = homeFolder()): Promise<Local> {
     if (["ENOENT", "ENOTDIR"].includes((error as NodeJS.ErrnoException).code ?? "")) return {};
     // JSON.parse would quote the text, which holds a token.
     const cause = error instanceof SyntaxError ? "it is not JSON" : messageOf(error);
-    throw new Failure(`${file} cannot be read: ${cause}.`, "Run as its owner, or remove it and restart the control plane.");
+    throw new Failure(
+      `${file} cannot be read: ${cause}.`,
+      "Run as its owner, or remove it and restart the control plane.",
+    );
   }
 }
 
@@ -30,7 +33,10 @@ export async function writeLocal(home: string, local: Local): Promise<void> {
     await writeFile(draft, `${JSON.stringify(local, null, 2)}\n`, { mode: 0o600 });
     await rename(draft, localFile(home));
   } catch (error) {
-    throw new Failure(`Cannot write to ${home}: ${messageOf(error)}`, "Set GQLFORGE_HOME to a folder that you can write to.");
+    throw new Failure(
+      `Cannot write to ${home}: ${messageOf(error)}`,
+      "Set GQLFORGE_HOME to a folder that you can write to.",
+    );
   }
 }
 

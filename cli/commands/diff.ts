@@ -4,14 +4,17 @@ import { show } from "../control/output.js";
 
 export default class Diff extends Command {
   static override summary = "Compare two versions: what clients would notice, then the files.";
-  static override examples = ['gqlforge diff', 'gqlforge diff 7', 'gqlforge diff 7 9'];
-  static override args = {from: Args.integer({ description: "By default, the version that the live one replaced.", min: 1, max: MAX_INT }), to: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT })};
-  static override flags = {...graphFlags, ...jsonFlag};
+  static override examples = ["gqlforge diff", "gqlforge diff 7", "gqlforge diff 7 9"];
+  static override args = {
+    from: Args.integer({ description: "By default, the version that the live one replaced.", min: 1, max: MAX_INT }),
+    to: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT }),
+  };
+  static override flags = { ...graphFlags, ...jsonFlag };
 
   async run(): Promise<void> {
-const { args, flags } = await this.parse(Diff);
- const { connect } = await import("../control/client.js");
- const { fetchDiff, formatDiff } = await import("../control/diff.js");
- show(flags, await fetchDiff(await connect(flags), flags.graph, args), formatDiff);
+    const { args, flags } = await this.parse(Diff);
+    const { connect } = await import("../control/client.js");
+    const { fetchDiff, formatDiff } = await import("../control/diff.js");
+    show(flags, await fetchDiff(await connect(flags), flags.graph, args), formatDiff);
   }
 }

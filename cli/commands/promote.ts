@@ -3,14 +3,20 @@ import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
 
 export default class Promote extends Command {
   static override summary = "Make the canary live now, skipping its remaining stages.";
-  static override examples = ['gqlforge promote', 'gqlforge promote 13'];
-  static override args = {version: Args.integer({ description: "Refuse unless this version is the canary.", min: 1, max: MAX_INT })};
-  static override flags = {...graphFlags, wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }), ...jsonFlag};
+  static override examples = ["gqlforge promote", "gqlforge promote 13"];
+  static override args = {
+    version: Args.integer({ description: "Refuse unless this version is the canary.", min: 1, max: MAX_INT }),
+  };
+  static override flags = {
+    ...graphFlags,
+    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...jsonFlag,
+  };
 
   async run(): Promise<void> {
-const { args, flags } = await this.parse(Promote);
- const { connect } = await import("../control/client.js");
- const { promote } = await import("../control/override.js");
- await promote(await connect(flags), { ...flags, ...args });
+    const { args, flags } = await this.parse(Promote);
+    const { connect } = await import("../control/client.js");
+    const { promote } = await import("../control/override.js");
+    await promote(await connect(flags), { ...flags, ...args });
   }
 }

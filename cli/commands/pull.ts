@@ -4,16 +4,23 @@ import { say, show } from "../control/output.js";
 
 export default class Pull extends Command {
   static override summary = "Write a version's files, exactly as they were pushed.";
-  static override examples = ['gqlforge pull', 'gqlforge pull 7 --out v7'];
-  static override args = {version: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT })};
-  static override flags = {...graphFlags, out: Flags.string({ summary: "The folder to write to.", default: "." }), force: Flags.boolean({ summary: "Overwrite files that differ." }), ...jsonFlag};
+  static override examples = ["gqlforge pull", "gqlforge pull 7 --out v7"];
+  static override args = {
+    version: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT }),
+  };
+  static override flags = {
+    ...graphFlags,
+    out: Flags.string({ summary: "The folder to write to.", default: "." }),
+    force: Flags.boolean({ summary: "Overwrite files that differ." }),
+    ...jsonFlag,
+  };
 
   async run(): Promise<void> {
-const { args, flags } = await this.parse(Pull);
- const { connect } = await import("../control/client.js");
- const { pull } = await import("../control/pull.js");
- const pulled = await pull(await connect(flags), { ...flags, ...args });
- say(`Pulled version ${pulled.version}, which starts at ${pulled.entries.join(", ")}.`);
- show(flags, pulled, ({ files }) => files.join("\n"));
+    const { args, flags } = await this.parse(Pull);
+    const { connect } = await import("../control/client.js");
+    const { pull } = await import("../control/pull.js");
+    const pulled = await pull(await connect(flags), { ...flags, ...args });
+    say(`Pulled version ${pulled.version}, which starts at ${pulled.entries.join(", ")}.`);
+    show(flags, pulled, ({ files }) => files.join("\n"));
   }
 }

@@ -5,26 +5,51 @@ import { print, printJson } from "../control/output.js";
 export default class Push extends Command {
   static override summary = "Publish a config, and wait until every live node serves it.";
   static override strict = false;
-  static override examples = ['gqlforge push app.graphql -m "Add reviews"', 'gqlforge push app.graphql --canary 5,25 --bake 30s'];
-  static override args = {files: Args.string({ description: "Config files, merged in order.", required: true })};
-  static override flags = {...graphFlags, message: Flags.string({ char: "m", summary: "A note for the history." }), "expect-version": Flags.integer({ summary: "Refuse unless this version is live; 0 for none.", min: 0, max: MAX_INT }),
- "allow-breaking": Flags.boolean({ summary: "Publish changes that can break clients." }),
- canary: stagesFlag({ summary: "Send these percentages of requests to it first, and take it back if it does worse." }),
- bake: durationFlag({ summary: "The least time at each canary stage. [default: 30s]", dependsOn: ["canary"] }),
- "min-requests": Flags.integer({ summary: "The fewest requests on which a canary stage is judged. [default: 50]", min: 1, max: MAX_INT, dependsOn: ["canary"] }),
- wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }), ...jsonFlag};
+  static override examples = [
+    'gqlforge push app.graphql -m "Add reviews"',
+    "gqlforge push app.graphql --canary 5,25 --bake 30s",
+  ];
+  static override args = { files: Args.string({ description: "Config files, merged in order.", required: true }) };
+  static override flags = {
+    ...graphFlags,
+    message: Flags.string({ char: "m", summary: "A note for the history." }),
+    "expect-version": Flags.integer({
+      summary: "Refuse unless this version is live; 0 for none.",
+      min: 0,
+      max: MAX_INT,
+    }),
+    "allow-breaking": Flags.boolean({ summary: "Publish changes that can break clients." }),
+    canary: stagesFlag({
+      summary: "Send these percentages of requests to it first, and take it back if it does worse.",
+    }),
+    bake: durationFlag({ summary: "The least time at each canary stage. [default: 30s]", dependsOn: ["canary"] }),
+    "min-requests": Flags.integer({
+      summary: "The fewest requests on which a canary stage is judged. [default: 50]",
+      min: 1,
+      max: MAX_INT,
+      dependsOn: ["canary"],
+    }),
+    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...jsonFlag,
+  };
 
   async run(): Promise<void> {
-const { argv, flags } = await this.parse(Push);
- const { readBundle } = await import("../../compiler/bundle/read.js");
- const { connect } = await import("../control/client.js");
- const { describePush, pushBundle } = await import("../control/push.js");
- const { bundle } = await readBundle(argv as string[]);
- const pushed = await pushBundle(await connect(flags), {
- graph: flags.graph, bundle, message: flags.message, expectVersion: flags["expect-version"], allowBreaking: flags["allow-breaking"],
- canary: flags.canary && { stages: flags.canary, bakeMs: flags.bake, minRequests: flags["min-requests"] }, wait: flags.wait });
- if (flags.json) printJson(pushed);
- const outcome = describePush(pushed);
- if (!flags.json) print(outcome);
+    const { argv, flags } = await this.parse(Push);
+    const { readBundle } = await import("../../compiler/bundle/read.js");
+    const { connect } = await import("../control/client.js");
+    const { describePush, pushBundle } = await import("../control/push.js");
+    const { bundle } = await readBundle(argv as string[]);
+    const pushed = await pushBundle(await connect(flags), {
+      graph: flags.graph,
+      bundle,
+      message: flags.message,
+      expectVersion: flags["expect-version"],
+      allowBreaking: flags["allow-breaking"],
+      canary: flags.canary && { stages: flags.canary, bakeMs: flags.bake, minRequests: flags["min-requests"] },
+      wait: flags.wait,
+    });
+    if (flags.json) printJson(pushed);
+    const outcome = describePush(pushed);
+    if (!flags.json) print(outcome);
   }
 }

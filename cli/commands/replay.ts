@@ -4,13 +4,17 @@ import { show } from "../control/output.js";
 
 export default class Replay extends Command {
   static override summary = "Rebuild the control plane's projections from its events.";
-  static override examples = ['gqlforge replay', 'gqlforge replay --graph shop'];
-  static override flags = {...connectionFlags, graph: Flags.string({ summary: "By default, every graph." }), ...jsonFlag};
+  static override examples = ["gqlforge replay", "gqlforge replay --graph shop"];
+  static override flags = {
+    ...connectionFlags,
+    graph: Flags.string({ summary: "By default, every graph." }),
+    ...jsonFlag,
+  };
 
   async run(): Promise<void> {
-const { flags } = await this.parse(Replay);
- const { connect } = await import("../control/client.js");
- const { formatReplayed, replay } = await import("../control/replay.js");
- show(flags, await replay(await connect(flags), flags.graph), formatReplayed);
+    const { flags } = await this.parse(Replay);
+    const { connect } = await import("../control/client.js");
+    const { formatReplayed, replay } = await import("../control/replay.js");
+    show(flags, await replay(await connect(flags), flags.graph), formatReplayed);
   }
 }

@@ -3,15 +3,27 @@ import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
 
 export default class Rollback extends Command {
   static override summary = "Stop the rollout under way, or return to the version that was live before.";
-  static override examples = ['gqlforge rollback', 'gqlforge rollback 12 -m "Checkout is failing"'];
-  static override args = {version: Args.integer({ description: "Any version that has been live.", min: 1, max: MAX_INT })};
-  static override flags = {...graphFlags, message: Flags.string({ char: "m", summary: "The reason, for the history." }), "expect-version": Flags.integer({ summary: "Refuse unless this version is live; 0 for none.", min: 0, max: MAX_INT }), wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }), ...jsonFlag};
+  static override examples = ["gqlforge rollback", 'gqlforge rollback 12 -m "Checkout is failing"'];
+  static override args = {
+    version: Args.integer({ description: "Any version that has been live.", min: 1, max: MAX_INT }),
+  };
+  static override flags = {
+    ...graphFlags,
+    message: Flags.string({ char: "m", summary: "The reason, for the history." }),
+    "expect-version": Flags.integer({
+      summary: "Refuse unless this version is live; 0 for none.",
+      min: 0,
+      max: MAX_INT,
+    }),
+    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...jsonFlag,
+  };
 
   async run(): Promise<void> {
-const { args, flags } = await this.parse(Rollback);
- const { connect } = await import("../control/client.js");
- const { rollBack } = await import("../control/override.js");
- const request = { to: args.version, reason: flags.message, expectVersion: flags["expect-version"] };
- await rollBack(await connect(flags), { ...flags, ...request });
+    const { args, flags } = await this.parse(Rollback);
+    const { connect } = await import("../control/client.js");
+    const { rollBack } = await import("../control/override.js");
+    const request = { to: args.version, reason: flags.message, expectVersion: flags["expect-version"] };
+    await rollBack(await connect(flags), { ...flags, ...request });
   }
 }

@@ -1,24 +1,27 @@
 import { Command } from "@oclif/core";
 import { backendFlags, backendOptions } from "../control/flags.js";
-import { stopRequested } from "../signals.js";
 import { print } from "../control/output.js";
+import { stopRequested } from "../signals.js";
 
 export default class Worker extends Command {
   static override summary = "Run check and gen jobs for a control plane.";
-  static override examples = ['gqlforge worker', 'gqlforge worker --database-url postgres://db/gqlforge --redis-url redis://queue'];
-  static override flags = {...backendFlags};
+  static override examples = [
+    "gqlforge worker",
+    "gqlforge worker --database-url postgres://db/gqlforge --redis-url redis://queue",
+  ];
+  static override flags = { ...backendFlags };
 
   async run(): Promise<void> {
-const { flags } = await this.parse(Worker);
- const { openLog } = await import("../../compiler/log.js");
- const { controlDatabaseUrl } = await import("../../control-plane/home.js");
- const { startWorker } = await import("../../control-plane/start.js");
- const options = backendOptions(flags);
- const databaseUrl = await controlDatabaseUrl(options.databaseUrl);
- const stopped = stopRequested();
- const worker = await startWorker({ ...options, databaseUrl, log: await openLog("worker") });
- print(`Worker ready, on the ${options.redisUrl ? "Redis" : "Postgres"} queue`);
- await stopped;
- await worker.close();
+    const { flags } = await this.parse(Worker);
+    const { openLog } = await import("../../compiler/log.js");
+    const { controlDatabaseUrl } = await import("../../control-plane/home.js");
+    const { startWorker } = await import("../../control-plane/start.js");
+    const options = backendOptions(flags);
+    const databaseUrl = await controlDatabaseUrl(options.databaseUrl);
+    const stopped = stopRequested();
+    const worker = await startWorker({ ...options, databaseUrl, log: await openLog("worker") });
+    print(`Worker ready, on the ${options.redisUrl ? "Redis" : "Postgres"} queue`);
+    await stopped;
+    await worker.close();
   }
 }

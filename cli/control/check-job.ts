@@ -4,7 +4,11 @@ import { connect } from "./client.js";
 import { print, printJson, say } from "./output.js";
 import { BREAKING_HINT, formatChange, formatDiagnostics, hasErrors, REPORT_FIELDS, type Report } from "./report.js";
 
-type CheckJob = Readonly<{ finishedAt: string | null; error: { message: string; hint?: string } | null; report: Report | null }>;
+type CheckJob = Readonly<{
+  finishedAt: string | null;
+  error: { message: string; hint?: string } | null;
+  report: Report | null;
+}>;
 
 const SLOW_MS = 3000;
 
@@ -39,6 +43,7 @@ export async function checkOnControlPlane(
     changes.map(formatChange).forEach(print);
   }
   if (objection) throw new Failure(objection, hasErrors(diagnostics) ? "Correct them and check again." : BREAKING_HINT);
-  const compared = against === null ? "No version is live to compare it with" : `It breaks no client of version ${against}`;
+  const compared =
+    against === null ? "No version is live to compare it with" : `It breaks no client of version ${against}`;
   if (!options.json) print(`The config is valid. ${compared}.`);
 }

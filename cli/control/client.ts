@@ -30,7 +30,10 @@ export class ControlClient {
   constructor({ url, token }: { url: string; token?: string }) {
     const base = URL.canParse(url) ? new URL(url) : undefined;
     if (!base || !/^https?:$/.test(base.protocol) || base.username || base.password)
-      throw new Failure("The control plane's URL is not valid.", `Give --url or GQLFORGE_URL in the form ${DEFAULT_URL}.`);
+      throw new Failure(
+        "The control plane's URL is not valid.",
+        `Give --url or GQLFORGE_URL in the form ${DEFAULT_URL}.`,
+      );
     if (token && /[^!-~]/.test(token))
       throw new Failure("The token holds a space or a character that no token has.", "Check GQLFORGE_TOKEN.");
     this.#endpoint = new URL(`${base.pathname.replace(/\/(graphql\/?)?$/, "")}/graphql`, base);

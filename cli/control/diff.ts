@@ -6,7 +6,11 @@ import { formatChange } from "./report.js";
 
 type Diff = Readonly<{ from: number | null; to: number; files: FileDiff[]; changes: ReportedChange[] | null }>;
 
-export async function fetchDiff(client: ControlClient, graph: string, { from, to }: { from?: number; to?: number }): Promise<Diff> {
+export async function fetchDiff(
+  client: ControlClient,
+  graph: string,
+  { from, to }: { from?: number; to?: number },
+): Promise<Diff> {
   const fields = `diff(from: ${from ?? null}) { from to files { path status patch } changes { impact coordinate message } }`;
   return (await queryVersion<{ diff: Diff }>(client, graph, to, fields)).diff;
 }
@@ -14,5 +18,7 @@ export async function fetchDiff(client: ControlClient, graph: string, { from, to
 export function formatDiff({ from, to, files, changes }: Diff): string {
   const heading = from === null ? `Version ${to}, with none before it` : `Version ${from} to version ${to}`;
   if (files.length === 0) return `${heading}: the files are the same.`;
-  return [`${heading}:`, ...(changes ?? []).map(formatChange), "", ...files.map(({ patch }) => patch.trimEnd())].join("\n");
+  return [`${heading}:`, ...(changes ?? []).map(formatChange), "", ...files.map(({ patch }) => patch.trimEnd())].join(
+    "\n",
+  );
 }

@@ -17,7 +17,10 @@ export const jsonFlag = { json: Flags.boolean({ summary: "Print the result as JS
 
 export const backendFlags = {
   "database-url": Flags.string({ summary: "The control database.", env: "GQLFORGE_DATABASE_URL" }),
-  "redis-url": Flags.string({ summary: "Queue jobs on Redis, not on the control database.", env: "GQLFORGE_REDIS_URL" }),
+  "redis-url": Flags.string({
+    summary: "Queue jobs on Redis, not on the control database.",
+    env: "GQLFORGE_REDIS_URL",
+  }),
   "job-env": Flags.string({
     summary: "A variable that jobs may read, and so may anyone who can push. Jobs see no others.",
     helpValue: "NAME",
@@ -30,7 +33,8 @@ export const backendFlags = {
 
 export function backendOptions(flags: { "database-url"?: string; "redis-url"?: string; "job-env": string[] }) {
   const unset = flags["job-env"].find((name) => process.env[name] === undefined);
-  if (unset) throw new Errors.CLIError("--job-env names a variable that is not set. Give its name alone, and export it.");
+  if (unset)
+    throw new Errors.CLIError("--job-env names a variable that is not set. Give its name alone, and export it.");
   return {
     databaseUrl: flags["database-url"],
     redisUrl: flags["redis-url"] || undefined,

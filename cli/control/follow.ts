@@ -76,7 +76,10 @@ function narrate({ report, events, canary, state, refusals }: Followed): string[
     ...(report?.changes.filter(({ impact }) => impact !== "safe").map(formatChange) ?? []),
     ...events.filter(({ kind }) => ["RolloutAdvanced", "RolloutHeld"].includes(kind)).map(({ summary }) => summary),
     ...(canary?.latest && state === "canary" ? [formatCanary(canary)] : []),
-    ...refusals.flatMap(({ node, message, diagnostics }) => [`Node ${node}: ${message}`, ...formatDiagnostics(diagnostics)]),
+    ...refusals.flatMap(({ node, message, diagnostics }) => [
+      `Node ${node}: ${message}`,
+      ...formatDiagnostics(diagnostics),
+    ]),
   ];
 }
 
@@ -89,7 +92,10 @@ type Options = Readonly<{
 }>;
 
 /** Resolves once the version is no longer under way and every live node has acted on that, or has had its time. */
-export async function followVersion(client: ControlClient, { graph, version, say, fleetOnly }: Options): Promise<Followed> {
+export async function followVersion(
+  client: ControlClient,
+  { graph, version, say, fleetOnly }: Options,
+): Promise<Followed> {
   const said = new Set<string>();
   const sayOnce = (line: string | undefined) => {
     if (line === undefined || said.has(line)) return;
@@ -136,6 +142,7 @@ export function describeLive({ number, state, fleet }: Followed): string {
       "Those nodes keep serving what they had. See `gqlforge status` and their logs.",
     );
   if (fleet.live === 0) return `Version ${number} is live. No node is running; start one with \`gqlforge node\`.`;
-  const restart = fleet.restartNeeded.length > 0 ? ` Restart nodes to apply its ${fleet.restartNeeded.join(" and ")}.` : "";
+  const restart =
+    fleet.restartNeeded.length > 0 ? ` Restart nodes to apply its ${fleet.restartNeeded.join(" and ")}.` : "";
   return `Version ${number} is live on ${counted(fleet.serving, "node")}.${restart}`;
 }

@@ -10,7 +10,12 @@ export async function queryGraph<T>(client: ControlClient, name: string, fields:
 }
 
 /** Selects `fields` on a version, which must exist; by default the live one. */
-export async function queryVersion<T>(client: ControlClient, graph: string, number: number | undefined, fields: string): Promise<T> {
+export async function queryVersion<T>(
+  client: ControlClient,
+  graph: string,
+  number: number | undefined,
+  fields: string,
+): Promise<T> {
   const field = number === undefined ? "live" : `version(number: ${number})`;
   const { found } = await queryGraph<{ found: T | null }>(client, graph, `found: ${field} { ${fields} }`);
   if (found) return found;

@@ -17,13 +17,25 @@ function noteOn({ state, message, reason }: Listed): string {
 export async function showVersions(client: ControlClient, options: Options): Promise<void> {
   const fields = `versions${page(options)} { number state author submittedAt activatedAt message reason bundleHash }`;
   const { versions } = await queryGraph<{ versions: Listed[] }>(client, options.graph, fields);
-  const rows = versions.map((v) => [v.number, v.state.replace("_", " "), formatTime(v.submittedAt), v.author, noteOn(v)]);
+  const rows = versions.map((v) => [
+    v.number,
+    v.state.replace("_", " "),
+    formatTime(v.submittedAt),
+    v.author,
+    noteOn(v),
+  ]);
   show(options, versions, () => table(["VERSION", "STATE", "SUBMITTED", "BY", "MESSAGE"], rows));
 }
 
 export async function showEvents(client: ControlClient, options: Options): Promise<void> {
   const fields = `events${page(options)} { position kind version actor at summary }`;
   const { events } = await queryGraph<{ events: ListedEvent[] }>(client, options.graph, fields);
-  const rows = events.map(({ position, at, actor, version, summary }) => [position, formatTime(at), actor, version, summary]);
+  const rows = events.map(({ position, at, actor, version, summary }) => [
+    position,
+    formatTime(at),
+    actor,
+    version,
+    summary,
+  ]);
   show(options, events, () => table(["POSITION", "AT", "BY", "VERSION", "EVENT"], rows));
 }

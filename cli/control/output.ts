@@ -12,9 +12,22 @@ export const show = <T>({ json }: { json?: boolean }, value: T, format: (value: 
 type Cell = string | number | null | undefined;
 
 export function table(headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
-  const lines = [headings, ...rows].map((row) => row.map((cell) => String(cell ?? "-").split("\n", 1).join("")));
+  const lines = [headings, ...rows].map((row) =>
+    row.map((cell) =>
+      String(cell ?? "-")
+        .split("\n", 1)
+        .join(""),
+    ),
+  );
   const widths = headings.map((_, column) => Math.max(...lines.map((line) => line[column]?.length ?? 0)));
-  return lines.map((line) => line.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join("  ").trimEnd()).join("\n");
+  return lines
+    .map((line) =>
+      line
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
 }
 
 /** `2025-01-31T09:30:00.123Z` becomes `2025-01-31 09:30:00Z`. */

@@ -13,18 +13,29 @@ type Pulled = Readonly<{ graph: string; version: number; entries: string[]; file
 
 /** Writes nothing if a file with other content is in the way, unless forced. */
 export async function pull(client: ControlClient, { graph, version, out, force }: Options): Promise<Pulled> {
-  const { number, bundle } = await queryVersion<{ number: number; bundle: Bundle }>(client, graph, version, "number bundle");
+  const { number, bundle } = await queryVersion<{ number: number; bundle: Bundle }>(
+    client,
+    graph,
+    version,
+    "number bundle",
+  );
   requireKnownFormat(`Version ${number}`, bundle.format, BUNDLE_FORMAT);
   const files = Object.entries(bundle.files).map(([path, file]) => {
     if (!isBundlePath(path))
-      throw new Failure(`Version ${number} names a file outside its folder: ${JSON.stringify(path)}.`, "Pull another version.");
+      throw new Failure(
+        `Version ${number} names a file outside its folder: ${JSON.stringify(path)}.`,
+        "Pull another version.",
+      );
     return { path: join(out, path), bytes: savedBytes(file), mode: findSecrets(file.text).length > 0 ? 0o600 : 0o666 };
   });
   const inTheWay: string[] = [];
   for (const { path, bytes } of force ? [] : files)
     if ((await readFile(path).catch(() => bytes)).compare(bytes) !== 0) inTheWay.push(path);
   if (inTheWay.length > 0)
-    throw new Failure(`Pulling would overwrite ${inTheWay.join(", ")}.`, "Choose another folder with --out, or pass --force.");
+    throw new Failure(
+      `Pulling would overwrite ${inTheWay.join(", ")}.`,
+      "Choose another folder with --out, or pass --force.",
+    );
   for (const { path, bytes, mode } of files) {
     try {
       await mkdir(dirname(path), { recursive: true });

@@ -59,13 +59,15 @@ function hintFor({ report }: Followed): string {
 /** One line for a push that went well. Throws a Failure for one that did not. */
 export function describePush({ version, unchanged, state, outcome }: Pushed): string {
   const prefix = unchanged ? "Unchanged. " : "";
-  if (!outcome) return `${prefix}Version ${version} is ${state === "live" ? "live" : "submitted; see `gqlforge status`"}.`;
+  if (!outcome)
+    return `${prefix}Version ${version} is ${state === "live" ? "live" : "submitted; see `gqlforge status`"}.`;
   if (state === "rejected") throw new Failure(`Version ${version} was rejected. ${outcome.reason}`, hintFor(outcome));
   if (state === "aborted")
     throw new Failure(
       `Version ${version} was taken back. ${outcome.reason}`,
       "The live version has not changed. See `gqlforge status` and the nodes' logs.",
     );
-  const skipped = !unchanged && outcome.canary?.stage === 0 ? " It had no canary, with no version to compare it with." : "";
+  const skipped =
+    !unchanged && outcome.canary?.stage === 0 ? " It had no canary, with no version to compare it with." : "";
   return prefix + describeLive(outcome) + skipped;
 }

@@ -10,5 +10,8 @@ export async function replay(client: ControlClient, graph: string | undefined): 
 
 export const formatReplayed = (graphs: readonly Replayed[]): string =>
   graphs
-    .map(({ graph, events, versions }) => `Graph "${graph}": rebuilt ${counted(versions, "version")} from ${counted(events, "event")}.`)
+    .map(
+      ({ graph, events, versions }) =>
+        `Graph "${graph}": rebuilt ${counted(versions, "version")} from ${counted(events, "event")}.`,
+    )
     .join("\n") || "There are no events to replay.";

@@ -42,7 +42,14 @@ export async function fetchStatus(client: ControlClient, graph: string): Promise
     }`,
     { graph },
   );
-  return { graph, live: null, pending: [], ...data.graph, nodes: data.nodes, graphs: data.graphs.map(({ name }) => name) };
+  return {
+    graph,
+    live: null,
+    pending: [],
+    ...data.graph,
+    nodes: data.nodes,
+    graphs: data.graphs.map(({ name }) => name),
+  };
 }
 
 function formatPending({ number, state, reason, canary, fleet }: Status["pending"][number]): string {

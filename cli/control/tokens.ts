@@ -6,7 +6,10 @@ type Listed = Pick<Token, "name" | "scopes" | "graphs" | "createdBy"> & { create
 
 const FIELDS = "name scopes graphs createdBy createdAt revokedAt";
 
-export async function createToken(client: ControlClient, wanted: { name: string; scopes: string[]; graphs?: string[] }) {
+export async function createToken(
+  client: ControlClient,
+  wanted: { name: string; scopes: string[]; graphs?: string[] },
+) {
   const { createToken } = await client.request<{ createToken: { secret: string; token: Listed } }>(
     `mutation ($name: String!, $scopes: [Scope!]!, $graphs: [String!]) {
       createToken(name: $name, scopes: $scopes, graphs: $graphs) { secret token { ${FIELDS} } }

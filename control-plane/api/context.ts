@@ -7,13 +7,21 @@ import type { Database } from "../store/database.js";
 import type { Scope, Token } from "../store/tokens.js";
 import type { Changes } from "./live-query.js";
 
-export type Services = Readonly<{ database: Database; coordinator: Coordinator; jobs: Jobs; changes: Changes; log: Log }>;
+export type Services = Readonly<{
+  database: Database;
+  coordinator: Coordinator;
+  jobs: Jobs;
+  changes: Changes;
+  log: Log;
+}>;
 export type Context = Services & Readonly<{ token: Token }>;
 
 /** One part of the API. Its resolvers are by type, then by field; a field with none reads its property. */
 export type ApiModule = Readonly<{
   typeDefs: string;
-  resolvers: Readonly<Record<string, Readonly<Record<string, (source: never, args: never, context: Context) => unknown>>>>;
+  resolvers: Readonly<
+    Record<string, Readonly<Record<string, (source: never, args: never, context: Context) => unknown>>>
+  >;
 }>;
 
 type Code = "UNAUTHENTICATED" | "FORBIDDEN" | "BAD_INPUT" | "NOT_FOUND" | "REFUSED" | "UNAVAILABLE";
@@ -40,7 +48,8 @@ export function requireGraphName(name: string): void {
 /** Throws unless the caller has `scope`, on `graph` if one is named. */
 export function authorize({ token }: Context, scope: Scope, graph?: string): void {
   const hint = `Ask an admin for one that does: gqlforge token create NAME --scope ${scope}`;
-  if (!hasScope(token, scope)) throw apiError("FORBIDDEN", `Token "${token.name}" does not have the ${scope} scope.`, hint);
+  if (!hasScope(token, scope))
+    throw apiError("FORBIDDEN", `Token "${token.name}" does not have the ${scope} scope.`, hint);
   if (graph === undefined) return;
   requireGraphName(graph);
   if (!coversGraph(token, graph))

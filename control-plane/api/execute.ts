@@ -1,4 +1,12 @@
-import { type ExecutionArgs, type ExecutionResult, execute, GraphQLError, type GraphQLSchema, parse, validate } from "graphql";
+import {
+  type ExecutionArgs,
+  type ExecutionResult,
+  execute,
+  GraphQLError,
+  type GraphQLSchema,
+  parse,
+  validate,
+} from "graphql";
 import { LRUCache } from "lru-cache";
 import { Failure } from "../../compiler/failure.js";
 import { maskSecrets } from "../../compiler/secrets.js";

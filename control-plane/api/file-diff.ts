@@ -11,7 +11,10 @@ export const maskedFiles = ({ files }: Bundle): Map<string, string> =>
   new Map(Object.entries(files).map(([path, { text }]) => [path, maskSecrets(text)]));
 
 function patchOf(path: string, before: string | undefined, after: string | undefined): string {
-  const [from, to] = [before === undefined ? "/dev/null" : `a/${path}`, after === undefined ? "/dev/null" : `b/${path}`];
+  const [from, to] = [
+    before === undefined ? "/dev/null" : `a/${path}`,
+    after === undefined ? "/dev/null" : `b/${path}`,
+  ];
   const note = (text: string) => `--- ${from}\n+++ ${to}\n\\ ${text}\n`;
   if (before === after) return note("Only a masked secret, the encoding or the line ends changed.");
   const options = { context: 3, timeout: DIFF_MS, headerOptions: FILE_HEADERS_ONLY };

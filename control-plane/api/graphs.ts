@@ -106,7 +106,9 @@ async function graph(_: unknown, { name }: { name: string }, context: Context): 
 async function graphs(_: unknown, __: unknown, context: Context) {
   authorize(context, "read");
   const names = await graphNames(context.database.sql);
-  return Promise.all(names.filter((name) => coversGraph(context.token, name)).map((name) => graph(_, { name }, context)));
+  return Promise.all(
+    names.filter((name) => coversGraph(context.token, name)).map((name) => graph(_, { name }, context)),
+  );
 }
 
 const nodesOf = async ({ name, position }: Pick<NamedGraph, "name" | "position">, _: unknown, { database }: Context) =>

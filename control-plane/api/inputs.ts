@@ -16,7 +16,10 @@ const bundleShape = z
     entries: z.array(path).min(1),
     files: z.record(path, z.strictObject({ text: z.string(), saved: z.base64().optional() })),
   })
-  .refine(({ entries, files }) => entries.every((entry) => Object.hasOwn(files, entry)), "an entry is not among the files");
+  .refine(
+    ({ entries, files }) => entries.every((entry) => Object.hasOwn(files, entry)),
+    "an entry is not among the files",
+  );
 
 export function parseBundle(input: unknown): Bundle {
   requireKnownFormat("The bundle", Number((input as Partial<Bundle>).format) || 0, BUNDLE_FORMAT);
@@ -32,7 +35,11 @@ export function parseCanary({ stages: given, bakeMs, minRequests }: CanaryPlan):
   if (stages.length === 0 || !stages.every((percent, i) => percent > (stages[i - 1] ?? 0) && percent < 100))
     throw apiError("BAD_INPUT", "A canary's stages must be rising percentages from 1 to 99.", "For example: 5,25");
   if (bakeMs < 0 || minRequests < 1)
-    throw apiError("BAD_INPUT", "A canary's bake time or minimum sample is too small.", "Use at least 0 ms and 1 request.");
+    throw apiError(
+      "BAD_INPUT",
+      "A canary's bake time or minimum sample is too small.",
+      "Use at least 0 ms and 1 request.",
+    );
   return { stages, bakeMs, minRequests };
 }
 

@@ -5,7 +5,15 @@ import { JOB_KINDS } from "../jobs/kinds.js";
 import { cancelJob, findJob, insertJob, type Job, listJobs, type NewJob } from "../store/jobs.js";
 import { findGraph } from "../store/streams.js";
 import type { Token } from "../store/tokens.js";
-import { type ApiModule, apiError, authorize, type Context, coversGraph, hasScope, requireGraphName } from "./context.js";
+import {
+  type ApiModule,
+  apiError,
+  authorize,
+  type Context,
+  coversGraph,
+  hasScope,
+  requireGraphName,
+} from "./context.js";
 import { parseBundle, parseLimit, parseText } from "./inputs.js";
 
 const ROOT_FIELDS = `

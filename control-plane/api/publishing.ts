@@ -81,7 +81,13 @@ async function push(_: unknown, args: PushArgs, context: Context) {
     if (earlier && earlier.bundleHash !== bundleHash)
       throw apiError("REFUSED", `That request id made version ${earlier.number}, from other files.`, "Use a new id.");
     if (earlier) return { number: earlier.number, unchanged: false };
-    const { version, events } = await carryOut(stream, context, { kind: "submit", bundleHash, requestId, message, options });
+    const { version, events } = await carryOut(stream, context, {
+      kind: "submit",
+      bundleHash,
+      requestId,
+      message,
+      options,
+    });
     return { number: version, unchanged: events.length === 0 };
   });
   return { unchanged, version: () => requireVersion(context.database.sql, graph, number) };
@@ -107,7 +113,9 @@ async function rollback(_: unknown, args: RollbackArgs, context: Context) {
 
 async function promote(_: unknown, { graph, version = null }: OnGraph & { version?: number | null }, context: Context) {
   authorize(context, "push", graph);
-  const done = await context.coordinator.change(graph, (stream) => carryOut(stream, context, { kind: "promote", version }));
+  const done = await context.coordinator.change(graph, (stream) =>
+    carryOut(stream, context, { kind: "promote", version }),
+  );
   return requireVersion(context.database.sql, graph, done.version);
 }
 

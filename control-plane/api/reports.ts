@@ -68,7 +68,11 @@ export const maskOptional = (text: string | null | undefined): string | null => 
 export async function requireVersion(db: Sql, graph: string, number: number): Promise<Version> {
   const version = await findVersion(db, graph, number);
   if (version) return version;
-  throw apiError("NOT_FOUND", `Graph "${graph}" has no version ${number}.`, "List its versions with `gqlforge history`.");
+  throw apiError(
+    "NOT_FOUND",
+    `Graph "${graph}" has no version ${number}.`,
+    "List its versions with `gqlforge history`.",
+  );
 }
 
 export const reportsModule: ApiModule = {

@@ -24,7 +24,11 @@ const requestShape = z.object({
 type Reply = readonly [status: number, body: unknown, headers?: Record<string, string>];
 
 const pathOf = (request: IncomingMessage) => request.url?.split("?", 1)[0];
-const problem = (status: number, message: string, headers?: Reply[2]): Reply => [status, { errors: [{ message }] }, headers];
+const problem = (status: number, message: string, headers?: Reply[2]): Reply => [
+  status,
+  { errors: [{ message }] },
+  headers,
+];
 
 /** Undefined if it is too large. It is read to its end even so, or the client would not see the answer. */
 async function readBody(request: IncomingMessage): Promise<string | undefined> {

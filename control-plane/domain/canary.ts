@@ -15,7 +15,9 @@ const Z = 2.576;
 export const sumTraffic = (parts: readonly TrafficCounts[]): TrafficCounts => ({
   requests: parts.reduce((sum, { requests }) => sum + requests, 0),
   errors: parts.reduce((sum, { errors }) => sum + errors, 0),
-  latency: [...LATENCY_BOUNDS_MS, Infinity].map((_, i) => parts.reduce((sum, { latency }) => sum + (latency[i] ?? 0), 0)),
+  latency: [...LATENCY_BOUNDS_MS, Infinity].map((_, i) =>
+    parts.reduce((sum, { latency }) => sum + (latency[i] ?? 0), 0),
+  ),
 });
 
 export const errorRate = ({ requests, errors }: TrafficCounts): number | null =>

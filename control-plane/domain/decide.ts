@@ -82,9 +82,17 @@ function promote({ pushes: [push], step, live }: Graph, { version }: Promote): D
   if (version !== null && version !== push.version)
     return refuse(`The canary is version ${push.version}, not ${version}.`, SEE_CHANGES);
   if (step?.kind !== "rollout" || step.stage === 0)
-    return refuse(`Version ${push.version} has not been prepared by every node yet.`, "Follow it with `gqlforge status`.");
+    return refuse(
+      `Version ${push.version} has not been prepared by every node yet.`,
+      "Follow it with `gqlforge status`.",
+    );
   const replaced = live?.version ?? null;
-  return accept(push.version, { kind: "RolloutCompleted", version: push.version, replaced, reason: "It was promoted." });
+  return accept(push.version, {
+    kind: "RolloutCompleted",
+    version: push.version,
+    replaced,
+    reason: "It was promoted.",
+  });
 }
 
 export function decide(graph: Graph, command: Command): Decision {

@@ -31,7 +31,8 @@ export const EMPTY_GRAPH: Graph = { position: 0, lastVersion: 0, live: null, pus
 function changeOf(graph: Graph, event: Recorded): Partial<Graph> {
   const { version } = event;
   const [first, ...waiting] = graph.pushes;
-  const inRollout = (change: Partial<Rollout>) => graph.step?.kind === "rollout" && { step: { ...graph.step, ...change } };
+  const inRollout = (change: Partial<Rollout>) =>
+    graph.step?.kind === "rollout" && { step: { ...graph.step, ...change } };
   switch (event.kind) {
     case "VersionSubmitted":
       return {

@@ -30,7 +30,13 @@ export function startCheck(name: string, graph: Graph): GraphEvent[] {
   return [{ kind: "CheckStarted", version: push.version, jobId, against: graph.live?.version ?? null }];
 }
 
-export function concludeCheck(name: string, graph: Graph, push: Push, check: Check, outcome: CheckOutcome): GraphEvent[] {
+export function concludeCheck(
+  name: string,
+  graph: Graph,
+  push: Push,
+  check: Check,
+  outcome: CheckOutcome,
+): GraphEvent[] {
   const { version, options } = push;
   if ("error" in outcome) return [{ kind: "CheckFailed", version, reason: outcome.error, report: null }];
   // A rollback overtook the check, so its comparison is with the wrong version.
@@ -60,13 +66,16 @@ export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, f
   const hold = (reason: string): GraphEvent[] => (rollout.held ? [] : [{ kind: "RolloutHeld", version, reason }]);
   const advance = ({ stages }: CanaryPlan, reason: string): GraphEvent[] => {
     const percent = stages[rollout.stage];
-    return percent ? [{ kind: "RolloutAdvanced", version, stage: rollout.stage + 1, percent, reason }] : complete(reason);
+    return percent
+      ? [{ kind: "RolloutAdvanced", version, stage: rollout.stage + 1, percent, reason }]
+      : complete(reason);
   };
 
   const refusals = facts.nodes.flatMap(({ id, answeredAttempt, refusal }) =>
     answeredAttempt === rollout.attempt && refusal ? [{ ...refusal, node: id }] : [],
   );
-  if (refusals.length > 0) return abort(`${nameNodes(refusals.map(({ node }) => node))} could not prepare it.`, refusals);
+  if (refusals.length > 0)
+    return abort(`${nameNodes(refusals.map(({ node }) => node))} could not prepare it.`, refusals);
 
   const silent = facts.nodes.filter(({ answeredAttempt }) => answeredAttempt !== rollout.attempt).map(({ id }) => id);
   const elapsedMs = facts.now.getTime() - Date.parse(rollout.stageStartedAt);
@@ -76,9 +85,12 @@ export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, f
       const late = `${nameNodes(silent)} sent heartbeats but no answer for ${facts.prepareTimeoutMs / 1000} s.`;
       return elapsedMs < facts.prepareTimeoutMs ? [] : abort(late);
     }
-    const prepared = facts.nodes.length === 0 ? "No node was live." : `${counted(facts.nodes.length, "node")} prepared it.`;
+    const prepared =
+      facts.nodes.length === 0 ? "No node was live." : `${counted(facts.nodes.length, "node")} prepared it.`;
     if (!canary) return complete(prepared);
-    return live ? advance(canary, prepared) : complete(`${prepared} With no version to compare with, it had no canary.`);
+    return live
+      ? advance(canary, prepared)
+      : complete(`${prepared} With no version to compare with, it had no canary.`);
   }
 
   const errors = judgeErrors(facts.traffic, canary.minRequests);

@@ -38,7 +38,10 @@ export function weighChanges(changes: readonly Change[], usage: RecentUsage): Re
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Why a config with this report may not be published, if it may not. */
-export function objectionTo({ diagnostics, changes, against }: CheckReport, allowBreaking: boolean): string | undefined {
+export function objectionTo(
+  { diagnostics, changes, against }: CheckReport,
+  allowBreaking: boolean,
+): string | undefined {
   const errors = diagnostics.filter(({ severity }) => severity === "error").length;
   if (errors > 0) return `The config has ${counted(errors, "error")}.`;
   const breaks = changes.filter(({ impact }) => impact === "breaking").length;

@@ -23,7 +23,10 @@ const CLOSE_MS = 2000;
 
 function connectRedis(url: string, options: { enableOfflineQueue: boolean }, onError: (error: Error) => void): Redis {
   if (!/^rediss?:\/\//i.test(url) || !URL.canParse(url))
-    throw new Failure("The Redis URL is not valid.", "Write it as redis://[user:password@]host:6379, or rediss:// for TLS.");
+    throw new Failure(
+      "The Redis URL is not valid.",
+      "Write it as redis://[user:password@]host:6379, or rediss:// for TLS.",
+    );
   const retryStrategy = (attempt: number) => Math.min(attempt * 100, 1000);
   return new Redis(url, { ...options, maxRetriesPerRequest: null, retryStrategy }).on("error", onError);
 }
@@ -47,7 +50,9 @@ export async function openQueue(
     clients.push(connection);
     return { connection, prefix: "gqlforge" };
   };
-  const postgres = { connection: { ...database.config, max: 2, schema: "gqlforge_queue", migrate: true } as PostgresPoolConfig };
+  const postgres = {
+    connection: { ...database.config, max: 2, schema: "gqlforge_queue", migrate: true } as PostgresPoolConfig,
+  };
 
   const producers = new Map<string, Producer>();
   const consumers: { close(force: boolean): Promise<void> }[] = [];
@@ -84,7 +89,10 @@ export async function openQueue(
     },
     async close() {
       closing = true;
-      const closed = [...consumers.map((consumer) => consumer.close(true)), ...[...producers.values()].map((p) => p.close())];
+      const closed = [
+        ...consumers.map((consumer) => consumer.close(true)),
+        ...[...producers.values()].map((p) => p.close()),
+      ];
       // BullMQ waits for a backend that is down.
       await Promise.race([Promise.allSettled(closed), sleep(CLOSE_MS, undefined, { ref: false })]);
       for (const client of clients) client.disconnect();

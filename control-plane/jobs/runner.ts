@@ -42,14 +42,24 @@ export async function startJobs({ database, redisUrl, kinds, worker, env, log }:
 
   async function attempt(job: ClaimedJob, kind: JobKind, threads: Threads): Promise<Outcome> {
     if (job.attempts > kind.attempts) {
-      const error = { message: "Its worker was lost on the last try.", hint: "See the workers' logs, and start it again." };
+      const error = {
+        message: "Its worker was lost on the last try.",
+        hint: "See the workers' logs, and start it again.",
+      };
       return { kind: "failed", error, passing: false };
     }
     const lost = new AbortController();
     const abort = () => lost.abort();
     stopping.signal.addEventListener("abort", abort);
     if (stopping.signal.aborted) abort();
-    const renewal = setInterval(() => renewLease(db, job).then((held) => held || abort(), () => {}), RENEW_MS);
+    const renewal = setInterval(
+      () =>
+        renewLease(db, job).then(
+          (held) => held || abort(),
+          () => {},
+        ),
+      RENEW_MS,
+    );
     let reported: Promise<unknown> = Promise.resolve();
     try {
       return await threads.run(await kind.load(db, job), lost.signal, (progress) => {

@@ -4,11 +4,15 @@ import { Failure, messageOf } from "../../compiler/failure.js";
 import { PassingFault } from "../generators/passing-fault.js";
 import type { JobError, JobProgress } from "../store/jobs.js";
 
-export type Outcome = Readonly<{ kind: "done"; result: unknown } | { kind: "failed"; error: JobError; passing: boolean }>;
+export type Outcome = Readonly<
+  { kind: "done"; result: unknown } | { kind: "failed"; error: JobError; passing: boolean }
+>;
 export type TaskMessage = Outcome | Readonly<{ kind: "progress"; progress: JobProgress }>;
 
 /** Runs `task` for each job sent to this thread. Its result must be JSON. A PassingFault earns the job another try. */
-export function serveTask<Input>(task: (input: Input, report: (progress: JobProgress) => void) => Promise<unknown>): void {
+export function serveTask<Input>(
+  task: (input: Input, report: (progress: JobProgress) => void) => Promise<unknown>,
+): void {
   const send = (message: TaskMessage) => parentPort?.postMessage(message);
   parentPort?.on("message", async (input: Input) => {
     try {

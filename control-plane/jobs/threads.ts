@@ -13,7 +13,11 @@ export type Threads = Readonly<{
   close(): Promise<void>;
 }>;
 
-const failed = (message: string, hint?: string): Outcome => ({ kind: "failed", error: { message, hint }, passing: false });
+const failed = (message: string, hint?: string): Outcome => ({
+  kind: "failed",
+  error: { message, hint },
+  passing: false,
+});
 
 /** A job's input comes from whoever holds a token, so its thread sees `env` and none of the worker's own variables. */
 export function openThreads({ thread, timeoutMs, memoryMb, warm }: JobKind, env: JobEnv): Threads {

@@ -70,7 +70,9 @@ export async function recentUsage(db: Sql, graph: string): Promise<RecentUsage> 
   const counts = await db
     .select({ coordinate: usage.coordinate, requests: sql`sum(${usage.requests})`.mapWith(Number) })
     .from(usage)
-    .where(and(eq(usage.graph, graph), ne(usage.coordinate, OBSERVED), gte(usage.day, sql`${today} - ${USAGE_DAYS}::int`)))
+    .where(
+      and(eq(usage.graph, graph), ne(usage.coordinate, OBSERVED), gte(usage.day, sql`${today} - ${USAGE_DAYS}::int`)),
+    )
     .groupBy(usage.coordinate);
   // One day more than the window, because observation may have begun late on the first.
   const observedDays = await db.$count(

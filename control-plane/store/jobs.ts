@@ -74,7 +74,13 @@ export async function claimJob(db: Sql, id: string): Promise<ClaimedJob | undefi
 
 /** False once the job has been cancelled or given to another worker. */
 export const renewLease = async (db: Sql, job: Job): Promise<boolean> =>
-  (await db.update(jobs).set({ dueAt: inMs(LEASE_MS) }).where(heldBy(job)).returning({ id: jobs.id })).length > 0;
+  (
+    await db
+      .update(jobs)
+      .set({ dueAt: inMs(LEASE_MS) })
+      .where(heldBy(job))
+      .returning({ id: jobs.id })
+  ).length > 0;
 
 export const reportProgress = (db: Sql, job: Job, progress: JobProgress): Promise<boolean> =>
   change(db, heldBy(job), { progress });

@@ -13,7 +13,12 @@ export const newSecret = (): string => `gqf_${randomBytes(32).toString("base64ur
 
 /** Revoked tokens are found too. */
 export const findToken = async (db: Sql, secret: string): Promise<Token | undefined> =>
-  (await db.select().from(tokens).where(eq(tokens.hash, hashOf(secret))))[0];
+  (
+    await db
+      .select()
+      .from(tokens)
+      .where(eq(tokens.hash, hashOf(secret)))
+  )[0];
 
 export const listTokens = (db: Sql): Promise<Token[]> => db.select().from(tokens).orderBy(tokens.createdAt);
 

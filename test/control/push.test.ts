@@ -23,7 +23,8 @@ const sql = (text, values?) => runSql(plane.databaseUrl, text, values);
 const look = async (fields) => (await plane.client.request(`{ graph(name: "${graph}") { ${fields} } }`)).graph;
 const states = async () => (await look("versions { state }")).versions.map(({ state }) => state).reverse();
 const rollback = async (args = "") =>
-  (await plane.client.request(`mutation { rollback(graph: "${graph}" ${args}) { live { number } from stopped } }`)).rollback;
+  (await plane.client.request(`mutation { rollback(graph: "${graph}" ${args}) { live { number } from stopped } }`))
+    .rollback;
 
 it("activates with no live node, and says so", async () => {
   expect(describePush(await push(withFields("a")))).toMatch(/^Version 1 is live\. No node is running/);
@@ -62,7 +63,12 @@ it("gives concurrent pushes distinct versions, each checked against the one befo
   await using _node = await node("one");
   const pushes = await Promise.all(["a", "b", "c", "d"].map((name) => push(withFields(name), { allowBreaking: true })));
   pushes.sort((a, b) => a.version - b.version);
-  expect(pushes.map(({ version, outcome }) => [version, outcome.report.against])).toEqual([[1, null], [2, 1], [3, 2], [4, 3]]);
+  expect(pushes.map(({ version, outcome }) => [version, outcome.report.against])).toEqual([
+    [1, null],
+    [2, 1],
+    [3, 2],
+    [4, 3],
+  ]);
   expect(await states()).toEqual(["superseded", "superseded", "superseded", "live"]);
 });
 
@@ -70,7 +76,9 @@ it("lets only one of two pushes that expect the same version through", async () 
   await push(withFields("a"), { expectVersion: 0 });
   const results = await Promise.allSettled(["b", "c"].map((name) => push(withFields("a", name), { expectVersion: 1 })));
   expect(results.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
-  await expect(push(withFields("a", "d"), { expectVersion: 1 })).rejects.toThrow("Expected version 1 to be live, but version 2 is.");
+  await expect(push(withFields("a", "d"), { expectVersion: 1 })).rejects.toThrow(
+    "Expected version 1 to be live, but version 2 is.",
+  );
 });
 
 it("answers a retried submission with the version that it made, even after later pushes", async () => {
@@ -106,7 +114,9 @@ it("waits for a node that joins mid-rollout, but not for one whose heartbeats st
   await using joiner = await node("joiner", { silent: true });
   await dying.die();
   await sql("UPDATE gqlforge.nodes SET heartbeat_at = now() - interval '5 minutes' WHERE id = $1", [`${graph}-dying`]);
-  expect((await look("pending { fleet { waitingFor } }")).pending).toEqual([{ fleet: { waitingFor: [`${graph}-joiner`] } }]);
+  expect((await look("pending { fleet { waitingFor } }")).pending).toEqual([
+    { fleet: { waitingFor: [`${graph}-joiner`] } },
+  ]);
   joiner.behaviour.silent = false;
   await expect.poll(states).toEqual(["live"]);
 });
@@ -150,7 +160,10 @@ it("refuses a breaking change, saying how often it was used, unless it is allowe
 it("only warns of removing what was unused through a whole observed window", async () => {
   await push(withFields("a", "b"));
   const observe = (days) =>
-    sql("INSERT INTO gqlforge.usage SELECT $1, (now() AT TIME ZONE 'UTC')::date - n, '*', 0 FROM unnest($2::int[]) n", [graph, days]);
+    sql("INSERT INTO gqlforge.usage SELECT $1, (now() AT TIME ZONE 'UTC')::date - n, '*', 0 FROM unnest($2::int[]) n", [
+      graph,
+      days,
+    ]);
   await observe([0, 1, 2, 4, 5, 6, 7, 8]);
   expect(await push(withFields("a"))).toMatchObject({ state: "rejected" });
   await observe([3]);

@@ -39,10 +39,16 @@ export async function startTestControlPlane(options: Partial<ControlPlaneOptions
     async push(config: Config, pushOptions: PushOptions = {}) {
       const said: string[] = [];
       const say = (line: string) => void said.push(line);
-      const pushed = await pushBundle(client, { graph: "default", bundle: await bundleOf(config), say, ...pushOptions });
+      const pushed = await pushBundle(client, {
+        graph: "default",
+        bundle: await bundleOf(config),
+        say,
+        ...pushOptions,
+      });
       return { ...pushed, said: said.join("\n") };
     },
-    cli: (args: string[], more: Parameters<typeof runCli>[1] = {}) => runCli(args, { ...more, env: { ...env, ...more.env } }),
+    cli: (args: string[], more: Parameters<typeof runCli>[1] = {}) =>
+      runCli(args, { ...more, env: { ...env, ...more.env } }),
     stop: () => plane.close(),
     /** On the same port and database. */
     async restart() {

@@ -68,7 +68,10 @@ export async function simulateNode(databaseUrl: string, graph: string, id: strin
     /** Writes its totals for the stage under way. */
     async serve(stable: Counts, canary: Counts) {
       const { live, candidate } = await desired();
-      const sides = [[live.version, stable], [candidate.version, canary]] as const;
+      const sides = [
+        [live.version, stable],
+        [candidate.version, canary],
+      ] as const;
       for (const [version, { requests, errors = 0, ms = 5 }] of sides) {
         const latency = [...LATENCY_BOUNDS_MS, Infinity].map((bound) => (bound === ms ? requests : 0));
         await pool.query(writeTraffic(report, { ...candidate, version, requests, errors, latency }));

@@ -7,7 +7,11 @@ import { serveTask } from "../task.js";
 import type { CheckTask } from "./kind.js";
 
 serveTask(async ({ bundle, against, live, usage }: CheckTask): Promise<CheckResult> => {
-  const { blueprint, diagnostics: found } = await compile(bundle, { purpose: "check", env: process.env, findNPlusOne: true });
+  const { blueprint, diagnostics: found } = await compile(bundle, {
+    purpose: "check",
+    env: process.env,
+    findNPlusOne: true,
+  });
   // Variables belong to the nodes, which refuse a version that needs one they lack.
   const diagnostics = [...found.filter(({ code }) => code !== "unset-variable"), ...writtenSecrets(bundle)];
   const surface = blueprint ? surfaceOf(blueprint) : null;
