@@ -1,3 +1,4 @@
+import type { ServerSettings } from "../../compiler/directives/server.js";
 import { messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
 import type { Candidate, DesiredState, VersionRef } from "../../migrations/protocol.js";
@@ -37,8 +38,9 @@ export class Follower {
     this.#parts = parts;
   }
 
-  get isServing(): boolean {
-    return this.#serving !== undefined;
+  /** The `@server` settings of the version that it serves, if there is one. */
+  get settings(): ServerSettings | undefined {
+    return this.#serving?.server;
   }
 
   async serveCached(cached: CachedVersion): Promise<void> {

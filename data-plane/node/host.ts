@@ -26,6 +26,7 @@ export class Host {
   #running: Running | undefined;
   #starting: Promise<unknown> = Promise.resolve();
   #serving = false;
+  #announce: ((url: string) => void) | undefined;
   /** The port that the system chose for `--port 0`, which must not change once it has been announced. */
   #chosenPort: number | undefined;
 
@@ -33,6 +34,11 @@ export class Host {
     this.#flags = flags;
     this.#log = log;
   }
+
+  /** Resolves to the URL once there is one. */
+  readonly listening = new Promise<string>((resolve) => {
+    this.#announce = resolve;
+  });
 
   get url(): string | undefined {
     return this.#running?.url;
@@ -103,6 +109,7 @@ export class Host {
     } catch (cause) {
       throw new ListenFailure(messageOf(cause), cause instanceof Failure ? cause.hint : undefined);
     }
+    this.#announce?.(running.url);
     if (port === 0) this.#chosenPort = Number(new URL(running.url).port);
   }
 }

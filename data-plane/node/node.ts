@@ -17,8 +17,10 @@ export type NodeOptions = HostFlags &
   Readonly<{ graph: string; databaseUrl: string; cacheDirectory: string; log: Log }>;
 
 export type RunningNode = Readonly<{
-  /** Undefined while it has neither a port from its flags nor a version. */
-  url(): string | undefined;
+  /** Resolves to its URL once it has a port, from its flags or from a version. */
+  listening: Promise<string>;
+  isServing(): boolean;
+  graphqlUrl(): string;
   /** Resolves when it cannot go on, which only a port that it cannot listen on causes. */
   failed: Promise<Failure>;
   close(): Promise<void>;
@@ -75,7 +77,7 @@ export async function startNode({
     } catch (error) {
       report(error);
     }
-    if (cached && !follower.isServing) await follower.serveCached(cached).catch(report);
+    if (cached && !follower.settings) await follower.serveCached(cached).catch(report);
     cached = undefined;
   });
 
@@ -87,7 +89,9 @@ export async function startNode({
   await loop.wake();
   await reporter.start();
   return {
-    url: () => host.url,
+    listening: host.listening,
+    isServing: () => follower.settings !== undefined,
+    graphqlUrl: () => `${host.url}${follower.settings?.routes.graphQL ?? "/graphql"}`,
     failed,
     async close() {
       listener.close();

@@ -1,0 +1,98 @@
+import { existsSync } from "node:fs";
+import { relative } from "node:path";
+import { type BundleOnDisk, readBundle } from "../../compiler/bundle/read.js";
+import { Failure, messageOf } from "../../compiler/failure.js";
+import { type Log, openLog } from "../../compiler/log.js";
+import { homeFolder, localFile } from "../../control-plane/home.js";
+import { type ControlPlane, startControlPlane } from "../../control-plane/start.js";
+import type { HostFlags } from "../../data-plane/node/host.js";
+import { startNode } from "../../data-plane/node/node.js";
+import { watchBundle } from "../../data-plane/node/watch.js";
+import { ControlClient } from "../control/client.js";
+import { print, say } from "../control/output.js";
+import { describePush, pushBundle } from "../control/push.js";
+import { stopRequested } from "../signals.js";
+import { DEMO_CONFIG, demoRequests, provideDemoDatabase } from "./demo.js";
+import { defaultCacheDirectory } from "./node.js";
+
+const DEFAULT_FILE = "app.graphql";
+
+type DevFlags = HostFlags & Readonly<{ files: readonly string[]; demo: boolean; graph: string; controlPort: number }>;
+
+function filesOf({ files, demo }: DevFlags): readonly string[] {
+  if (files.length > 0) return files;
+  if (demo) return [DEMO_CONFIG];
+  if (existsSync(DEFAULT_FILE)) return [DEFAULT_FILE];
+  throw new Failure(
+    `No config was named, and there is no ${DEFAULT_FILE} here.`,
+    "Write one with `gqlforge init`, or try `gqlforge dev --demo`.",
+  );
+}
+
+const sayFailure = (error: unknown): void => say(`error: ${messageOf(error)}\nWaiting for the next save.`);
+
+async function serve(
+  plane: ControlPlane,
+  flags: DevFlags,
+  first: BundleOnDisk,
+  log: Log,
+  stopped: Promise<void>,
+): Promise<void> {
+  const { graph, port, host, workers } = flags;
+  const { databaseUrl } = plane;
+  const client = new ControlClient(plane);
+  async function push({ bundle }: BundleOnDisk): Promise<void> {
+    const pushing = pushBundle(client, { graph, bundle, allowBreaking: true, message: "Saved in gqlforge dev" });
+    say(describePush(await pushing));
+  }
+
+  // The node comes first, so that the push is checked against what it can really reach.
+  const node = await startNode({
+    graph,
+    port,
+    host,
+    workers,
+    databaseUrl,
+    cacheDirectory: defaultCacheDirectory(databaseUrl),
+    log,
+  });
+  const ended = Promise.race([stopped, node.failed]);
+  await push(first).catch(sayFailure);
+  const stopWatching = watchBundle(filesOf(flags), first, { changed: push, failed: sayFailure });
+
+  const url = await Promise.race([ended, node.listening]);
+  if (typeof url === "string") {
+    print(
+      `\nGraphQL and its IDE  ${node.graphqlUrl()}\nConsole              ${plane.url}  (the token is in ${localFile(homeFolder())})`,
+    );
+    if (flags.demo) print(demoRequests(url));
+    say(
+      `\nSaving ${filesOf(flags)
+        .map((file) => relative(".", file))
+        .join(" or ")} pushes it. Ctrl-C stops everything.`,
+    );
+  }
+  const failure = await ended;
+  await stopWatching();
+  await node.close();
+  if (failure) throw failure;
+}
+
+export async function runDev(flags: DevFlags): Promise<void> {
+  const first = await readBundle(filesOf(flags));
+  const stopped = stopRequested();
+  const log = await openLog("dev", "warn");
+  say("Starting Postgres and a control plane…");
+  // One person owns this control plane, so its checks may see the environment that the node does.
+  const plane = await startControlPlane({ port: flags.controlPort, jobEnv: process.env, log }).catch((error) => {
+    throw error instanceof Failure
+      ? new Failure(error.message, error.hint?.replace("--port", "--control-port"))
+      : error;
+  });
+  try {
+    if (flags.demo) await provideDemoDatabase(plane.databaseUrl);
+    await serve(plane, flags, first, log, stopped);
+  } finally {
+    await plane.close();
+  }
+}

@@ -1,0 +1,37 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+import { describeDatabase } from "../../compiler/catalog/connection.js";
+import { Failure } from "../../compiler/failure.js";
+import { openLog } from "../../compiler/log.js";
+import { controlDatabaseUrl, homeFolder } from "../../control-plane/home.js";
+import type { HostFlags } from "../../data-plane/node/host.js";
+import { startNode } from "../../data-plane/node/node.js";
+import { GRAPH_NAME } from "../../migrations/protocol.js";
+import { print, say } from "../control/output.js";
+import { stopRequested } from "../signals.js";
+
+type NodeFlags = HostFlags &
+  Readonly<{ graph: string; databaseUrl: string | undefined; cacheDirectory: string | undefined }>;
+
+/** One folder a control database, so that a node never starts from another fleet's graph of the same name. */
+export function defaultCacheDirectory(databaseUrl: string): string {
+  return join(
+    homeFolder(),
+    "cache",
+    createHash("sha256").update(describeDatabase(databaseUrl)).digest("hex").slice(0, 16),
+  );
+}
+
+export async function runNode(flags: NodeFlags): Promise<void> {
+  if (!GRAPH_NAME.test(flags.graph))
+    throw new Failure(`"${flags.graph}" is not a graph's name.`, "Use lower-case letters, digits, - and _.");
+  const stopped = stopRequested();
+  const databaseUrl = await controlDatabaseUrl(flags.databaseUrl);
+  const cacheDirectory = flags.cacheDirectory ?? defaultCacheDirectory(databaseUrl);
+  const node = await startNode({ ...flags, databaseUrl, cacheDirectory, log: await openLog("node") });
+  if (!node.isServing()) say(`Graph "${flags.graph}" has no version that this node can serve yet. It waits for one.`);
+  void node.listening.then((url) => print(`Node on ${url}`));
+  const failure = await Promise.race([stopped, node.failed]);
+  await node.close();
+  if (failure) throw failure;
+}
