@@ -10,11 +10,15 @@ import { corsHeaders } from "./http/cors.js";
 import { RelayedHeaders } from "./http/relayed-headers.js";
 import type { Pending, Reply } from "./http/traffic.js";
 import type { Generation } from "./port.js";
-import { badRequest, clientLeft, internalError, outcomeOf, printRefusal, timedOut, withStatus } from "./refusals.js";
+import { badRequest, clientLeft, outcomeOf, printRefusal, shownOf, timedOut, withStatus } from "./refusals.js";
 import type { Api } from "./telemetry/counters.js";
 import type { Trace } from "./telemetry/tracing.js";
 
 export const JSON_TYPE = "application/json; charset=utf-8";
+
+/** A response that the kernel may not take whole stays in memory, so its client must keep reading. */
+const LARGE_BYTES = 64 << 10;
+const STALLED_READER_MS = 60_000;
 
 /** A stage of handling a request. It refuses by throwing a FieldError. */
 type Step<Value> = (exchange: Exchange, value: Value) => void;
@@ -150,8 +154,7 @@ export class Exchange implements Pending, Reply {
 
   refuse(error: unknown): void {
     if (this.#finished) return;
-    if (!(error instanceof FieldError)) this.host.log.error({ err: error }, "A request failed unexpectedly");
-    const refusal = error instanceof FieldError ? error : internalError();
+    const refusal = shownOf(error, this.host.log);
     if (refusal.status === 503) this.addHeaders("retry-after", "1");
     this.reply(refusal.status, printRefusal(refusal));
     for (const context of this.#contexts ?? []) context.cancel(refusal);
@@ -179,6 +182,7 @@ export class Exchange implements Pending, Reply {
     const headers = this.#status === 204 ? [] : ["content-type", this.contentType, "content-length", `${length}`];
     for (const item of this.gateway.headers) headers.push(item);
     if (this.#headers) headers.push(...this.#headers);
+    if (length > LARGE_BYTES) response.setTimeout(STALLED_READER_MS);
     if (this.host.closing) response.shouldKeepAlive = false;
     try {
       response.writeHead(this.#status, headers);

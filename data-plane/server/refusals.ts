@@ -1,3 +1,4 @@
+import type { Log } from "../../compiler/log.js";
 import { FieldError } from "../engine/field-error.js";
 import { printResult, type Result } from "../engine/result.js";
 import type { Outcome } from "./port.js";
@@ -12,7 +13,15 @@ export const notReady = (): FieldError =>
 
 export const clientLeft = (): FieldError => new FieldError("CANCELLED", "The client went away.");
 
-export const internalError = (): FieldError => new FieldError("INTERNAL_SERVER_ERROR", "Internal server error.");
+export const foreignOrigin = (): FieldError =>
+  new FieldError("FORBIDDEN", "This origin is not in the server's cors.allowOrigins.");
+
+/** What a client may see of an error. One that was not meant for it is logged. */
+export function shownOf(error: unknown, log: Log): FieldError {
+  if (error instanceof FieldError) return error;
+  log.error({ err: error }, "internal error");
+  return new FieldError("INTERNAL_ERROR", "Internal error.");
+}
 
 export const overloaded = (limit: string, most: number): FieldError =>
   new FieldError("OVERLOADED", `The server is at its limit of ${most} (limits.${limit}). Try again shortly.`, {

@@ -13,11 +13,16 @@ import { makeFolder } from "../support/folder.js";
 import { startGateway } from "../support/gateway.js";
 import { installed } from "../support/installed.js";
 import { startUpstream } from "../support/upstream.js";
-import { JSON_BODY, metric, send, withServer } from "./support.js";
+import { connect, JSON_BODY, metric, send, startEvents, withServer } from "./support.js";
 
 const log = pino({ level: "silent" });
 const startEmpty = (port = 0) =>
   startServer({ host: "127.0.0.1", port, generations: new Switchboard({ env: {}, log }), log });
+
+async function route(generations: Switchboard, version: string, config: string) {
+  await generations.prepare(version, (await compileConfig(config)).blueprint);
+  generations.route({ stable: version });
+}
 
 describe("a server", () => {
   it("answers 503 until it has a version, and names a port that is taken", async () => {
@@ -25,6 +30,35 @@ describe("a server", () => {
     for (const path of ["/status", "/graphql?query={a}"]) expect((await send(server.url + path)).status).toBe(503);
     await expect(startEmpty(Number(new URL(server.url).port))).rejects.toThrow(/Port \d+ on 127.0.0.1 is in use/);
     await server.close();
+  });
+
+  it("adds up the metrics of all workers", async () => {
+    const generations = new Switchboard({ env: {}, log });
+    await route(generations, "1", withServer(""));
+    const gatherMetrics = async () => workers.map((worker) => JSON.parse(JSON.stringify(worker.metrics())));
+    const start = () => startServer({ host: "127.0.0.1", port: 0, generations, log, gatherMetrics });
+    const workers = [await start(), await start()];
+    expect(await metric(workers[0].url, 'gqlforge_version_workers{version="1"}')).toBe(2);
+    await Promise.all([...workers, generations].map((part) => part.close()));
+  });
+
+  it("lets an old version close under an idle subscription", async () => {
+    await using events = await startEvents();
+    const config = `schema { query: Query subscription: Subscription }
+      type Query { a: Int @expr(body: 1) } type Subscription { n: Int @http(url: "${events.url}/n") }`;
+    const generations = new Switchboard({ env: {}, log });
+    await route(generations, "1", config);
+    const server = await startServer({ host: "127.0.0.1", port: 0, generations, log });
+    await using client = connect(server.url);
+    const seen = client.watch("subscription { n }");
+    await expect.poll(events.open).toHaveLength(1);
+    const old = generations.stable;
+    await route(generations, "2", config);
+    await old.closed;
+    events.emit(1);
+    await expect.poll(() => seen.results).toEqual([{ data: { n: 1 } }]);
+    await server.close();
+    await generations.close();
   });
 
   it("answers a request on the version that it began on", async () => {

@@ -1,5 +1,6 @@
 import SwaggerParser from "@apidevtools/swagger-parser";
 import { afterAll, describe, expect, it } from "vitest";
+import { runCli } from "../support/cli.js";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
 import { startUpstream } from "../support/upstream.js";
@@ -11,6 +12,8 @@ const upstream = await startUpstream({
   "/users/1": { ...ada, extra: true, friend: { id: 2 } },
   "/users/2": () => null,
   "/users/3": (_, response) => response.writeHead(500).end(),
+  "/users/4": {},
+  "/users/4/posts": [],
   "/users/1/posts": [{ id: 7, title: "Notes" }],
 });
 const gateway = await startGateway({
@@ -164,6 +167,11 @@ describe("@rest on a linked operation", () => {
     expect(await call("PATCH /api/cards/1", { name: "Bo" })).toEqual([200, { id: 1, input: { name: "Bo" } }]);
   });
 
+  it("answers 500 for data that does not fit, and 502 for an upstream that fails", async () => {
+    expect(await call("GET /api/cards/4")).toMatchObject([500, { data: { card: null } }]);
+    expect((await call("GET /api/cards/3"))[0]).toBe(502);
+  });
+
   it.each([
     ['query @rest(path: "/a") { nope }', "nope"],
     ['query @rest(path: "/a/$id") { hello }', "not a variable"],
@@ -214,6 +222,31 @@ describe("/openapi.json", () => {
     });
     expect(document.paths["/api/cards/{id}"].get.responses[200].content["application/json"].schema).toMatchObject({
       properties: { name: { type: "string" }, posts: { items: { required: ["title"] } } },
+    });
+  });
+
+  it("gives gen all that it needs to put a second gateway in front", async () => {
+    const { code, stdout, stderr } = await runCli(["gen", `${gateway.url}/openapi.json`]);
+    expect(code, stderr).toBe(0);
+    await using front = await startGateway(stdout);
+    const query = `{
+      user(id: 1) { id name address { city } }
+      userPosts(userId: 1) { title }
+      card: Card(id: 1) { posts { title } }
+      echo(ids: [1, 2], role: ADMIN, where: """{"name": "x"}""")
+      pets { ... on Cat { number: id } ... on Dog { text: id } }
+    }`;
+    expect(await front.query(query)).toEqual({
+      data: {
+        user: ada,
+        userPosts: [{ title: "Notes" }],
+        card: { posts: [{ title: "Notes" }] },
+        echo: { count: 5, ids: [1, 2], role: "ADMIN", where: { name: "x" } },
+        pets: [{ number: 1 }, { text: "rex" }],
+      },
+    });
+    expect(await front.query('mutation { update(id: 1, input: {name: "Bo"}) }')).toEqual({
+      data: { update: { id: 1, input: { name: "Bo" } } },
     });
   });
 });

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
+import { createConnection } from "node:net";
 import { text } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
@@ -175,6 +176,17 @@ describe("over SSE", () => {
     await expect.poll(world.events.open).toEqual([]);
     expect(await send(`${world.url}/graphql?query=subscription{ticks{n}}`)).toMatchObject({ status: 406 });
   });
+});
+
+it("leaves nothing behind of subscriptions pipelined on one connection", async () => {
+  await using world = await start();
+  const socket = createConnection(Number(new URL(world.url).port), "127.0.0.1").resume();
+  socket.write(
+    "GET /graphql?query=subscription{ticks{n}} HTTP/1.1\r\nhost: a\r\naccept: text/event-stream\r\n\r\n".repeat(3),
+  );
+  await expect.poll(world.events.open).toHaveLength(1);
+  socket.destroy();
+  await expect.poll(world.subscribers).toBe(0);
 });
 
 describe("across a swap", () => {

@@ -48,7 +48,7 @@ export async function startEvents(answers: Record<string, () => unknown> = {}) {
   });
 }
 
-export const socketUrl = (url: string) => `${url.replace("http", "ws")}/graphql`;
+const socketUrl = (url: string) => `${url.replace("http", "ws")}/graphql`;
 
 /** The real graphql-ws client. `watch` gathers what one operation is sent. */
 export function connect(url: string, connectionParams?: Record<string, unknown>) {

@@ -76,6 +76,17 @@ describe("traces", () => {
     expect(upstream.received[0].headers.traceparent).toBe(`00-${traceId}-${call.spanId}-01`);
   });
 
+  it("follow the standard sampler variables", async () => {
+    await using upstream = await startUpstream({ "/one": 1, "/v1/traces": {} });
+    vi.stubEnv("OTEL_EXPORTER_OTLP_ENDPOINT", upstream.url);
+    vi.stubEnv("OTEL_TRACES_SAMPLER", "always_off");
+    {
+      await using gateway = await startGateway(config(upstream.url));
+      await gateway.query("{ one }");
+    }
+    expect(upstream.received.map(({ headers }) => headers.traceparent)).toEqual([expect.stringMatching(/-00$/)]);
+  });
+
   it("are off without an endpoint", async () => {
     await using upstream = await startUpstream({ "/one": 1 });
     await using gateway = await startGateway(config(upstream.url));

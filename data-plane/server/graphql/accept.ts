@@ -1,7 +1,7 @@
 import { JSON_TYPE } from "../exchange.js";
 import { remembering, weightsOf } from "../http/negotiate.js";
 
-export const GRAPHQL_RESPONSE_TYPE = "application/graphql-response+json; charset=utf-8";
+const GRAPHQL_RESPONSE_TYPE = "application/graphql-response+json; charset=utf-8";
 
 type Accepted = Readonly<{
   /** The kind of JSON that the client prefers, if it takes any. */

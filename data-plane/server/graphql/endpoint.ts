@@ -83,10 +83,10 @@ function serveBatch(exchange: Exchange, items: readonly unknown[]): void {
   if (items.length === 0) throw badRequest("The batch is empty.");
   if (items.length > limits.batchSize) throw limitExceeded("batchSize", limits.batchSize, "The number of operations");
   exchange.after(runBatch(exchange, items.map(readParams)), (_, results) => {
-    const text = `[${results.map(printResult).join(",")}]`;
-    if (Buffer.byteLength(text) > limits.responseBytes)
+    const texts = results.map(printResult);
+    if (texts.reduce((bytes, text) => bytes + Buffer.byteLength(text), 0) > limits.responseBytes)
       throw limitExceeded("responseBytes", limits.responseBytes, "The size of the response");
-    exchange.reply(200, text, Math.max(...results.map(({ status }) => status)));
+    exchange.reply(200, `[${texts.join(",")}]`, Math.max(...results.map(({ status }) => status)));
   });
 }
 

@@ -5,7 +5,7 @@ import { remembering, weightsOf } from "./negotiate.js";
 /** Anything shorter fits in one packet as it is. */
 export const LEAST_COMPRESSED = 1400;
 
-export type Encoding = "gzip" | "br";
+type Encoding = "gzip" | "br";
 
 export const encodingFor = remembering((acceptEncoding): Encoding | "identity" => {
   const weights = weightsOf(acceptEncoding);

@@ -6,7 +6,7 @@ function matches(pattern: string, origin: string): boolean {
   return after === undefined ? pattern === origin : origin.startsWith(before) && origin.endsWith(after);
 }
 
-export const allowsOrigin = (cors: CorsSettings | undefined, origin: string): boolean =>
+const allowsOrigin = (cors: CorsSettings | undefined, origin: string): boolean =>
   cors?.allowOrigins.some((pattern) => matches(pattern, origin)) ?? false;
 
 /** For what browsers send from any page without a preflight: WebSocket handshakes, and POSTs with no body. */

@@ -1,13 +1,12 @@
 import { type GraphQLField, type GraphQLSchema, getNamedType, parse } from "graphql";
 import { LRUCache } from "lru-cache";
 import type { RestRoute } from "../../../compiler/rest/route.js";
-import { FieldError } from "../../engine/field-error.js";
 import { printResult, type Result } from "../../engine/result.js";
 import type { Exchange } from "../exchange.js";
 import { parseClientJson } from "../graphql/params.js";
 import { isForeignPage } from "../http/cors.js";
 import { bodyTypeOf } from "../http/negotiate.js";
-import { badRequest, notFound } from "../refusals.js";
+import { badRequest, foreignOrigin, notFound } from "../refusals.js";
 import { RouteInputs } from "./inputs.js";
 import { onlyKeyOf } from "./reply-shape.js";
 import { hasAliases, removeAliases, type Selections } from "./selection.js";
@@ -60,8 +59,7 @@ export class Endpoint {
     exchange.readBody((_, text) => {
       const isJson = bodyTypeOf(headers["content-type"] ?? "") === "json";
       if (!isJson && text !== "") throw badRequest("Send the body as application/json, in UTF-8.", 415);
-      if (!isJson && isForeignPage(exchange.gateway.settings.headers.cors, headers))
-        throw new FieldError("FORBIDDEN", "This origin is not in the server's cors.allowOrigins.");
+      if (!isJson && isForeignPage(exchange.gateway.settings.headers.cors, headers)) throw foreignOrigin();
       this.#run(exchange, params, text === "" ? undefined : parseClientJson(text, "The body"));
     });
   }
@@ -119,6 +117,9 @@ export class Endpoint {
       if (status === 401) exchange.addHeaders("www-authenticate", exchange.gateway.challenge);
     } else text = this.#key === undefined ? data : data.slice(this.#key.length + '{"":'.length, -1);
     if (text === "null" || text === "") throw notFound("Not found.");
-    exchange.reply(status, aliased ? removeAliases(text) : text);
+    // Clients of linked operations expect a 500, not a 502, for data that does not fit the schema.
+    const misfit =
+      status === 502 && !this.field && errors.every(({ extensions }) => extensions.code === "INVALID_VALUE");
+    exchange.reply(misfit ? 500 : status, aliased ? removeAliases(text) : text);
   }
 }

@@ -66,11 +66,18 @@ const referenceTo = (name: string): JsonSchema => ({ $ref: `#/components/schemas
 export class JsonSchemas {
   readonly #schema: GraphQLSchema;
   readonly #selections: Selections;
+  /** The object types of unions and interfaces. */
+  readonly #members: ReadonlySet<GraphQLNamedType>;
   readonly #referenced = new Set<GraphQLNamedType>();
 
   constructor(schema: GraphQLSchema, selections: Selections) {
     this.#schema = schema;
     this.#selections = selections;
+    this.#members = new Set(
+      Object.values(schema.getTypeMap())
+        .filter(isAbstractType)
+        .flatMap((type) => schema.getPossibleTypes(type)),
+    );
   }
 
   of(type: GraphQLType, inner = (named: GraphQLNamedType): JsonSchema => this.#named(named)): JsonSchema {
@@ -138,13 +145,15 @@ export class JsonSchemas {
       return objectSchema(Object.values(type.getFields()).map((field) => property(field, isRequiredInputField(field))));
     if (isAbstractType(type))
       return {
-        anyOf: this.#schema.getPossibleTypes(type).map((member) => this.#named(member)),
+        oneOf: this.#schema.getPossibleTypes(type).map((member) => this.#named(member)),
         discriminator: { propertyName: "__typename" },
       };
     // An object inside another is left out where it would recur, so only leaves are sure to be there.
     const fields = isObjectType(type) ? this.#selections.ownFields(type) : [];
-    return objectSchema(
-      fields.map((field) => property(field, isNonNullType(field.type) && isLeafType(getNamedType(field.type)))),
-    );
+    const tag = { name: "__typename", schema: { type: "string", const: type.name }, required: false };
+    return objectSchema([
+      ...(this.#members.has(type) ? [tag] : []),
+      ...fields.map((field) => property(field, isNonNullType(field.type) && isLeafType(getNamedType(field.type)))),
+    ]);
   }
 }

@@ -2,13 +2,13 @@ import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, type Message, MessageType, va
 import type { WebSocket } from "ws";
 import { isRecord, parseJson, stringifyJson } from "../../../compiler/values/json.js";
 import type { Operation, Variables } from "../../engine/api.js";
-import { FieldError, limitExceeded } from "../../engine/field-error.js";
+import { limitExceeded } from "../../engine/field-error.js";
 import { type Headers, RequestContext } from "../../engine/request.js";
 import { printResult, type ResponseError, type Result } from "../../engine/result.js";
 import { readParams } from "../graphql/params.js";
 import type { Host } from "../host.js";
 import type { Generation } from "../port.js";
-import { clientLeft, internalError, notReady, outcomeOf, overloaded, resultOf } from "../refusals.js";
+import { clientLeft, notReady, outcomeOf, overloaded, resultOf, shownOf } from "../refusals.js";
 import { within } from "./deadline.js";
 import { Subscriber } from "./subscriber.js";
 
@@ -160,8 +160,7 @@ export class SocketClient {
         void answered.then(() => this.#requests.delete(answered));
       }
     } catch (error) {
-      if (!(error instanceof FieldError)) host.log.error({ err: error }, "An operation failed unexpectedly");
-      this.#end(id, resultOf(error instanceof FieldError ? error : internalError()).errors);
+      this.#end(id, resultOf(shownOf(error, host.log)).errors);
     } finally {
       generation?.release();
     }

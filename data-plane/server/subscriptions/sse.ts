@@ -1,5 +1,6 @@
 import { printResult } from "../../engine/result.js";
 import type { Exchange } from "../exchange.js";
+import { badRequest } from "../refusals.js";
 import { Subscriber, type SubscriptionRequest } from "./subscriber.js";
 
 // The "distinct connections" mode of https://github.com/enisdenjo/graphql-sse/blob/master/PROTOCOL.md
@@ -18,6 +19,8 @@ export const printOnlyEvent = (result: string): string => printNext(result) + CO
 export function streamEvents(exchange: Exchange, request: SubscriptionRequest): void {
   const { host, generation, response } = exchange;
   if (exchange.request.socket.destroyed) return;
+  // Such a response never hears that its connection has closed.
+  if (!response.socket) throw badRequest("A subscription cannot be pipelined behind another request.");
   generation.retain();
   const headers = exchange.detach();
   headers.push("content-type", EVENT_STREAM_TYPE, "cache-control", "no-store", "x-accel-buffering", "no");

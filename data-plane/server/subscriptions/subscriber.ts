@@ -4,7 +4,7 @@ import { type Headers, type Identity, RequestContext } from "../../engine/reques
 import { printResult, type ResponseError } from "../../engine/result.js";
 import type { Host } from "../host.js";
 import type { Generation } from "../port.js";
-import { badRequest, clientLeft, internalError, resultOf } from "../refusals.js";
+import { badRequest, clientLeft, resultOf, shownOf } from "../refusals.js";
 import { atTime, within } from "./deadline.js";
 import { Feed } from "./feed.js";
 
@@ -86,8 +86,7 @@ export class Subscriber {
   }
 
   #fail(error: unknown): void {
-    if (!(error instanceof FieldError)) this.#host.log.error({ err: error }, "A subscription failed unexpectedly");
-    this.#end(resultOf(error instanceof FieldError ? error : internalError()).errors);
+    this.#end(resultOf(shownOf(error, this.#host.log)).errors);
   }
 
   readonly #feedChanged = ({ events }: Feed): void => {

@@ -2,12 +2,12 @@ import { type IncomingMessage, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { handleProtocols } from "graphql-ws";
 import { WebSocketServer } from "ws";
-import { FieldError } from "../../engine/field-error.js";
+import type { FieldError } from "../../engine/field-error.js";
 import { pathOf } from "../dispatch.js";
 import { JSON_TYPE } from "../exchange.js";
 import type { Host } from "../host.js";
 import { isForeignPage } from "../http/cors.js";
-import { notFound, notReady, overloaded, printRefusal } from "../refusals.js";
+import { foreignOrigin, notFound, notReady, overloaded, printRefusal } from "../refusals.js";
 import { SocketClient } from "./socket-client.js";
 
 function turnAway(socket: Duplex, refusal: FieldError): void {
@@ -39,11 +39,7 @@ export class WebSockets {
       return void turnAway(socket, notFound(`WebSockets are served at ${routes.graphQL}.`));
     if (host.connections.isRefused(request.socket))
       return void turnAway(socket, overloaded("connections", limits.connections));
-    if (isForeignPage(headers.cors, request.headers))
-      return void turnAway(
-        socket,
-        new FieldError("FORBIDDEN", "This origin is not in the server's cors.allowOrigins."),
-      );
+    if (isForeignPage(headers.cors, request.headers)) return void turnAway(socket, foreignOrigin());
 
     // One for each handshake, since the size limit is the current version's.
     const server = new WebSocketServer({
