@@ -146,6 +146,7 @@ function enumValuesOf(type: ConfigType, config: ConfigContext): EnumValue[] {
 function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedType {
   const { config } = resolving;
   const { kind, name, description, interfaces, directives } = type;
+  const flag = (directive: string): true | undefined => directives.some((use) => use.name === directive) || undefined;
   switch (kind) {
     case "object": {
       const tags = directives.filter((use) => use.name === "wire").map(({ args }) => args.name as string);
@@ -166,12 +167,18 @@ function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedT
       };
     case "input": {
       const fields = type.fields.filter(({ omitted }) => !omitted).map((field) => inputValueOf(field, config));
-      return { kind, name, description, fields, oneOf: directives.some((use) => use.name === "oneOf") || undefined };
+      return { kind, name, description, fields, oneOf: flag("oneOf") };
     }
     case "enum":
       return { kind, name, description, values: enumValuesOf(type, config) };
     case "scalar":
-      return { kind, name, description, specifiedBy: argumentOf<string>(type, "specifiedBy", "url") };
+      return {
+        kind,
+        name,
+        description,
+        specifiedBy: argumentOf<string>(type, "specifiedBy", "url"),
+        opaque: flag("opaque"),
+      };
   }
 }
 

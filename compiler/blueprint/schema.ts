@@ -111,7 +111,10 @@ export function buildSchema(schemaTypes: SchemaTypes, { assumeValid = false } = 
         return new GraphQLEnumType({ name, description, values: Object.fromEntries(values) });
       }
       case "scalar":
-        return builtInScalars.get(name) ?? opaqueScalar({ name, description, specifiedByURL: type.specifiedBy });
+        return (
+          (!type.opaque && builtInScalars.get(name)) ||
+          opaqueScalar({ name, description, specifiedByURL: type.specifiedBy })
+        );
     }
   }
 

@@ -66,7 +66,8 @@ export type NamedType =
   | (Named & Abstract & Readonly<{ kind: "union"; members: readonly string[] }>)
   | (Named & Readonly<{ kind: "input"; fields: readonly InputValue[]; oneOf?: true }>)
   | (Named & Readonly<{ kind: "enum"; values: readonly EnumValue[] }>)
-  | (Named & Readonly<{ kind: "scalar"; specifiedBy?: string }>);
+  /** `opaque` turns off the checks of the built-in scalar that has its name. */
+  | (Named & Readonly<{ kind: "scalar"; specifiedBy?: string; opaque?: true }>);
 
 export type SchemaTypes = Readonly<{
   description?: string;

@@ -18,6 +18,9 @@ directive @alias(options: [String!]!) on ENUM_VALUE
 "Names the key of a value that holds its concrete type."
 directive @discriminate(field: String = "type") on FIELD_DEFINITION | UNION | INTERFACE
 
+"Passes a scalar's values through unchecked, even if it has the name of a built-in scalar."
+directive @opaque on SCALAR
+
 "Adds a field whose value is found by following field names and list indexes from this type."
 directive @addField(name: String!, path: [String!]!) repeatable on OBJECT`,
 };

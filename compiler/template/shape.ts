@@ -94,7 +94,7 @@ function shape(
     return { kind: "list", items: items.map((item) => shape(item, inner.of, shaping, path, within)) };
   }
   const type = shaping.types.get(inner.name);
-  const scalar = SCALARS.get(inner.name);
+  const scalar = type?.directives.some(({ name }) => name === "opaque") ? undefined : SCALARS.get(inner.name);
   if (!type || (type.kind === "scalar" && (!scalar || isOpaque(scalar)))) return template;
   if (type.kind !== "scalar" && type.kind !== "enum") {
     if (template.kind !== "object") return refuse(`${type.name} needs an object`);

@@ -99,15 +99,26 @@ export const isOpaque = (type: GraphQLScalarType): boolean => type.extensions.op
 
 // As wide as what Postgres sends: no zone on a timestamp, years past 9999, BC and infinity.
 const INSTANT =
-  /^(-?infinity|[+-]?\d{4,}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d){0,2})?)?( BC)?)$/i;
+  /^([+-]?\d{4,})-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])(?:[T ](?:[01]\d|2[0-4]):[0-5]\d(?::(?:[0-5]\d|60)(?:\.\d+)?)?(?:Z|[+-]\d\d(?::?\d\d){0,2})?)?( BC)?$/i;
+const DAYS_IN_MONTH = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+
+function isInstant(text: string): boolean {
+  const match = INSTANT.exec(text);
+  if (!match) return /^-?infinity$/i.test(text);
+  const [month, day] = [Number(match[2]), Number(match[3])];
+  if (month !== 2 || day !== 29) return day <= (DAYS_IN_MONTH[month - 1] as number);
+  // 1 BC is the year 0.
+  const year = Number(match[1]) - (match[4] ? 1 : 0);
+  return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+}
 
 /** The scalars that need no declaration. */
 export const builtInScalars: ReadonlyMap<string, GraphQLScalarType> = new Map(
   [
     opaqueScalar({ name: "JSON", description: "Any JSON value." }),
     opaqueScalar({ name: "Empty", description: "A value that carries nothing of use." }),
-    textScalar("DateTime", "a date, or a date and time, in ISO 8601", (text) => INSTANT.test(text)),
-    textScalar("Date", "a date in ISO 8601, with or without a time", (text) => INSTANT.test(text)),
+    textScalar("DateTime", "a date, or a date and time, in ISO 8601", isInstant),
+    textScalar("Date", "a date in ISO 8601, with or without a time", isInstant),
     textScalar("Email", "an email address", (text) => /^[^\s@]+@[^\s@.]+(\.[^\s@.]+)+$/.test(text)),
     textScalar("PhoneNumber", "a phone number with its country code", (text) =>
       /^\+[1-9]\d{6,14}$/.test(text.replace(/[ ().-]/g, "")),

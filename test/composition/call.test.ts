@@ -1,0 +1,64 @@
+import { describe, expect, it } from "vitest";
+import { serve } from "./serve.js";
+
+const users = ({ query }) => query.getAll("id").map((id) => ({ id: Number(id), name: `user ${id}`, boss_id: 9 }));
+const USER = `type User { id: Int name: String bossId: Int @wire(name: "boss_id") }
+  extend type Query { user(id: Int!): User @http(url: "/users", query: [{key: "id", value: "{{.args.id}}"}], batchKey: ["id"]) }`;
+
+describe("@call", () => {
+  it("batches as its target does, and makes no call for a parent with no key", async () => {
+    await using app = await serve(
+      `${USER} type Query { posts: [Post] @expr(body: [{by: 1}, {by: null}, {by: 2}, {by: 1}]) }
+      type Post { by: Int author: User @call(steps: [{query: "user", args: {id: "{{.value.by}}"}}]) }`,
+      { "/users": users },
+    );
+    const { data } = await app.query("{ posts { author { name } } }");
+    expect(data.posts.map(({ author }) => author?.name)).toEqual(["user 1", undefined, "user 2", "user 1"]);
+    expect(app.upstream.requests).toEqual(["GET /users?id=1&id=2"]);
+  });
+
+  it("gives each step the result of the one before as .args, by declared names", async () => {
+    await using app = await serve(
+      `${USER} type Query { bossOf(id: Int!): User @call(steps: [{query: "user"}, {query: "user", args: {id: "{{.args.bossId}}"}}]) }`,
+      { "/users": users },
+    );
+    expect(await app.query("{ bossOf(id: 1) { name } }")).toEqual({ data: { bossOf: { name: "user 9" } } });
+  });
+
+  it("fills in defaults and spells constants as the upstream does", async () => {
+    await using app = await serve(`
+      enum Order { UP @wire(name: "asc") DOWN @wire(name: "desc") }
+      input Page { size: Int = 10 @wire(name: "per_page") order: Order }
+      type Query {
+        target(page: Page, order: Order = UP, ids: [Int]): JSON @expr(body: "{{.args}}") @omit
+        caller(id: Int): JSON @call(steps: [{query: "target", args: {page: {order: DOWN}, ids: "{{.args.id}}"}}])
+      }`);
+    const { data } = await app.query("{ caller(id: 3) }");
+    expect(data.caller).toEqual({ page: { order: "desc", per_page: 10 }, order: "asc", ids: [3] });
+  });
+
+  it("passes the client's selection to a GraphQL upstream", async () => {
+    await using app = await serve(
+      `type Query { me: User @call(steps: [{query: "user"}]) user: User @graphQL(url: "/graphql", name: "user") }
+      type User { name: String email: String }`,
+      { "/graphql": { data: { user: { name: "Ann" } } } },
+    );
+    expect(await app.query("{ me { name } }")).toEqual({ data: { me: { name: "Ann" } } });
+    expect(app.upstream.received[0].body).not.toContain("email");
+  });
+
+  it("stops at a step that fails", async () => {
+    await using app = await serve(`type Query { a: Int @expr(body: 1) } type Mutation {
+      first: JSON @http(url: "/first", method: POST) second: JSON @http(url: "/second", method: POST)
+      both: JSON @call(steps: [{mutation: "first"}, {mutation: "second"}])
+    }`);
+    expect(await app.query("mutation { both }")).toMatchObject({ data: { both: null }, errors: [{ path: ["both"] }] });
+    expect(app.upstream.requests).toEqual(["POST /first"]);
+  });
+
+  it("tells types apart as its target does", async () => {
+    await using app = await serve(`union Pet = Cat | Dog type Cat { id: Int } type Dog { id: Int }
+      type Query { pet: Pet @expr(body: {is: "Dog"}) @discriminate(field: "is") mine: Pet @call(steps: [{query: "pet"}]) }`);
+    expect((await app.query("{ mine { __typename } }")).data.mine.__typename).toBe("Dog");
+  });
+});
