@@ -20,6 +20,7 @@ export function parseYamlEntry(file: string, text: string, reporter: Reporter): 
   for (const { message, pos } of document.errors) refuse(`${message}.`, spanOf(pos), "Correct the YAML or JSON here.");
   if (document.errors.length > 0) return undefined;
 
+  const dangling: SourceSpan[] = [];
   let values = 0;
   const convert = (node: unknown, near: SourceSpan, within: readonly unknown[]): Written => {
     const range = (node as Node | null)?.range;
@@ -31,7 +32,7 @@ export function parseYamlEntry(file: string, text: string, reporter: Reporter): 
     const inner = (child: unknown): Written => convert(child, at, [...within, node]);
     if (isAlias(node)) {
       const target = node.resolve(document);
-      if (!target) refuse(`The alias *${node.source} has no anchor.`, at, "Quote the value if it is text.");
+      if (!target) dangling.push(at);
       return inner(target);
     }
     if (isSeq(node)) return { kind: "list", items: node.items.map(inner), at };
@@ -50,6 +51,8 @@ export function parseYamlEntry(file: string, text: string, reporter: Reporter): 
     return { kind: "scalar", value: value === null || typeof value === "boolean" ? value : String(value), at };
   };
   const top = convert(document.contents, spanOf(), []);
+  for (const at of dangling) refuse("This alias has no anchor.", at, "Quote the value if it is text.");
+  if (dangling.length > 0) return undefined;
   if (values > MOST_VALUES) return refuse("The file's aliases expand without bound.", top.at, "Write the values out.");
   if (top.kind !== "object")
     return refuse(`${file} is not a mapping.`, top.at, "An entry file has the keys server, upstream and links.");

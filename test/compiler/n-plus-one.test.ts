@@ -120,19 +120,19 @@ it("reports a field exactly when the engine's calls for it grow with the lists a
   await using upstream = await startUpstream(({ path, query, headers, body }) => {
     if (body) return body.startsWith("[") ? JSON.parse(body).map(() => ({ data: { n: 1 } })) : { data: { n: 1 } };
     const length = Number.parseInt(String(headers["x-run"]), 10);
-    const valueOf = ({ list, to }, key, depth) => {
+    const dataOf = ({ list, to }, key, depth) => {
       const plain = fields.filter(({ owner, by }) => owner === to && by[0] === "" && depth < 4);
       const row = () => ({
         id: ++ids,
         key,
-        ...Object.fromEntries(plain.map((f) => [f.name, valueOf(f, key, depth + 1)])),
+        ...Object.fromEntries(plain.map((f) => [f.name, dataOf(f, key, depth + 1)])),
       });
       return list ? Array.from({ length }, row) : row();
     };
     const field = fields.find(({ name }) => name === path.split("/")[1]);
     return field.by.join().includes("batchKey")
-      ? query.getAll("key").flatMap((key) => valueOf(field, key, 0))
-      : valueOf(field, undefined, 0);
+      ? query.getAll("key").flatMap((key) => dataOf(field, key, 0))
+      : dataOf(field, undefined, 0);
   });
   await using gateway = await startGateway("type Query { a: Int @expr(body: 1) }");
   let runs = 0;
