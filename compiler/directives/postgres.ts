@@ -176,7 +176,7 @@ export const postgresDirective: ResolverDirective<Args, readonly Database[]> = {
       ...resolver,
       calls: isWrite(operation)
         ? { kind: "per-parent", fix: "Write all the rows in one mutation: INSERT takes a list." }
-        : readCalls(resolver),
+        : readCalls(resolver, context.field.args),
     };
   },
 };

@@ -1,6 +1,6 @@
-import type { DirectiveUse } from "../config/model.js";
+import type { ConfigValue, DirectiveUse } from "../config/model.js";
 import type { CallPattern } from "../directives/directive.js";
-import { referencesOf, type Template } from "../template/template.js";
+import { argumentsAmong, referencesOf, type Template } from "../template/template.js";
 import { familyOf } from "./column-types.js";
 import { type Comparison, comparisonsOf, type Filter, isUniqueBy, type PostgresResolver } from "./model.js";
 import type { Target } from "./target.js";
@@ -41,10 +41,12 @@ export function chooseKeys(
 }
 
 /** Parents share a statement unless something other than its keys differs between them. */
-export function readCalls(read: Omit<PostgresResolver, "calls">): CallPattern {
+export function readCalls(read: Omit<PostgresResolver, "calls">, args: readonly ConfigValue[]): CallPattern {
   const { filter, where, orderBy, limit, offset } = read;
   const operands = filter.flatMap(comparisonsOf).map(({ operand }) => operand);
-  if (![...operands, where?.value, orderBy, limit, offset].some(readsParent)) return { kind: "batched" };
+  const shared = [...operands, where?.value, orderBy, limit, offset].filter((template) => template !== undefined);
+  if (!shared.some(readsParent))
+    return { kind: "batched", splitBy: argumentsAmong(shared.flatMap(referencesOf), args) };
   const candidates = equalitiesOf(filter).filter(({ operand }) => readsParent(operand));
   const fix =
     candidates.length > 0

@@ -58,7 +58,9 @@ it("serves the directive's examples together", async () => {
   expect(await gateway.query('mutation { createUser(input: {name: "Cy"}) { id } }')).toEqual({
     data: { createUser: { id: 3 } },
   });
-  expect(await gateway.query('{ usersList(limit: 1, orderBy: "name DESC") { id } posts { author { name } } }')).toEqual({
-    data: { usersList: [{ id: 3 }], posts: [{ author: { name: "Bo" } }] },
-  });
+  expect(await gateway.query('{ usersList(limit: 1, orderBy: "name DESC") { id } posts { author { name } } }')).toEqual(
+    {
+      data: { usersList: [{ id: 3 }], posts: [{ author: { name: "Bo" } }] },
+    },
+  );
 });

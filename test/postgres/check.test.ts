@@ -66,6 +66,15 @@ describe("a read", () => {
     ]);
   });
 
+  it("is an N+1 through @call only when its arguments are no key", async () => {
+    const config = (column: string) =>
+      offline(`${QUERY} type Post { id: Int }
+        extend type Query { posts(id: Int): [Post] @postgres(table: "posts", filter: {${column}: "{{.args.id}}"}) }
+        type User { id: Int, posts: [Post] @call(steps: [{query: "posts", args: {id: "{{.value.id}}"}}]) }`);
+    expect(await problems(config("user_id"), { findNPlusOne: true })).toEqual([expect.stringMatching(/^n-plus-one/)]);
+    expect(await problems(config("id"), { findNPlusOne: true })).toEqual([]);
+  });
+
   it("is an N+1 under a list until it has a batchKey", async () => {
     const config = (extra: string) =>
       offline(`${QUERY} type Post { id: Int }

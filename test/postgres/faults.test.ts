@@ -74,6 +74,14 @@ it("fails a statement whose connection is ended under it, and goes on", async ()
   expect(await api.data("{ items { id } }")).toEqual({ items: [{ id: "1" }, { id: "2" }] });
 });
 
+it("refuses a version whose database cannot be reached, and keeps serving", async () => {
+  await using api = await serve(SQL, TYPES);
+  const options = { links: '@link(type: Sql, src: "schema.sql")', files: { "schema.sql": SQL } };
+  const unreachable = configFor(`postgres://me:hunter2@127.0.0.1:${await freePort()}/db`, TYPES, options);
+  await expect(api.swap(unreachable)).rejects.toThrow(/^Cannot connect to postgres:..me@127.0.0.1.*ECONNREFUSED/);
+  expect(await api.query(ITEM)).toEqual(HEALTHY);
+});
+
 it("ends a statement at statementTimeout", async () => {
   await using api = await serve(SQL, TYPES, { meta: "{statementTimeout: 300}" });
   {
@@ -96,7 +104,7 @@ it("refuses a request that finds no free connection within poolTimeout", async (
   expect(await api.query(ITEM)).toEqual(HEALTHY);
 });
 
-it("answers the other requests in a statement when one of them is cancelled", async () => {
+it("answers a request when another for the same row is cancelled", async () => {
   await using api = await serve(SQL, TYPES, { meta: "{poolSize: 1}" });
   const leaving = new AbortController();
   let staying: Promise<unknown>;

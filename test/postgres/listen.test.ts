@@ -1,6 +1,7 @@
 import { createClient } from "graphql-ws";
-import { afterAll, beforeAll, expect, it } from "vitest";
+import { afterAll, beforeAll, expect, inject, it } from "vitest";
 import WebSocket from "ws";
+import { runSql } from "../support/postgres.js";
 import { type Served, serve } from "./serve.js";
 
 const SQL = `
@@ -92,6 +93,22 @@ it("listens again after losing its connection, and says that events may be missi
   await expect.poll(() => room.events, PATIENCE).toEqual(["EVENTS_MISSED"]);
   await notify("outage", "back");
   await expect.poll(() => room.events, PATIENCE).toEqual(["EVENTS_MISSED", "back"]);
+});
+
+it("refuses a subscriber while the database takes no connections, and leaves none open", async () => {
+  await expect.poll(listeners, PATIENCE).toBe(0);
+  const allow = (allowed: boolean) =>
+    runSql(inject("postgresUrl"), `alter database ${api.db.name} allow_connections ${allowed}`);
+  await allow(false);
+  {
+    await using refused = subscribe('said(room: "down")');
+    await expect.poll(() => refused.events, PATIENCE).toEqual(["UPSTREAM_UNAVAILABLE"]);
+  }
+  await allow(true);
+  await using room = await listenTo("up");
+  await notify("up", "again");
+  await expect.poll(() => room.events, PATIENCE).toEqual(["again"]);
+  expect(await listeners()).toBe(1);
 });
 
 it.each(["said", `said(room: "${"x".repeat(64)}")`])("refuses a channel that is missing or too long", async (field) => {

@@ -18,6 +18,7 @@ export class Listener {
   readonly #subscriber: Subscriber;
   readonly #channels = new Map<string, Channel>();
   readonly #connected: Promise<void>;
+  #hasConnected = false;
   #closed = false;
 
   constructor(url: string, log: Log) {
@@ -46,12 +47,15 @@ export class Listener {
     events.on("notification", ({ channel, payload }) => {
       for (const hearer of this.#channels.get(channel)?.hearers ?? []) hearer.hear(payload ?? "");
     });
-    this.#connected = this.#subscriber.connect().then(() => void events.on("connected", () => this.#onReconnect()));
+    events.on("connected", () => this.#onConnect());
+    this.#connected = this.#subscriber.connect();
   }
 
-  #onReconnect(): void {
+  #onConnect(): void {
+    // An attempt that was under way at the close still connects.
     if (this.#closed) void this.close();
-    for (const { hearers } of this.#channels.values()) for (const hearer of hearers) hearer.missed();
+    if (this.#hasConnected) for (const { hearers } of this.#channels.values()) for (const one of hearers) one.missed();
+    this.#hasConnected = true;
   }
 
   /** Resolves once Postgres is listening, to the function that stops it. */
