@@ -8,7 +8,7 @@ import { Failure } from "../failure.js";
 import { compileHeaders } from "../http/headers.js";
 import { parseJsonText } from "../http/json-text.js";
 import { suggest } from "../suggest.js";
-import type { Template } from "../template/template.js";
+import { argumentsAmong, referencesOf, type Template } from "../template/template.js";
 import { parseGrpcUrl } from "./address.js";
 import { type GrpcBatch, locateKeys, locateResults, repeatedFields } from "./batch.js";
 import { Comparison } from "./compare.js";
@@ -170,6 +170,18 @@ function perParent(method: protobuf.Method): CallPattern {
   };
 }
 
+/** Parents share a call only where all but their keys is the same. */
+function batchedCalls({ body, batch }: Exchange, headers: GrpcResolver["headers"], context: FieldContext): CallPattern {
+  const others = body?.kind === "object" ? body.entries.filter(([key]) => key !== batch?.field) : [];
+  const references = [...others.map(([, value]) => value), ...headers.map(({ value }) => value)].flatMap(referencesOf);
+  if (references.some(({ root }) => root === "value"))
+    return {
+      kind: "per-parent",
+      fix: `Read .value only in "${batch?.field}" of the body: anywhere else, it splits the batch.`,
+    };
+  return { kind: "batched", splitBy: argumentsAmong(references, context.field.args) };
+}
+
 /** Stands for a call whose link could not be read. Only `check` gets past that, and it serves nothing. */
 const UNVERIFIED = { protos: { kind: "files", files: [], builtIn: [] }, service: "", protoNamed: [] } as const;
 
@@ -227,6 +239,6 @@ export function compileCall(use: Use, context: FieldContext, links: GrpcLinks): 
     body: exchange.body,
     batch: exchange.batch,
     protoNamed: [...comparison.protoNamed],
-    calls: batches ? { kind: "batched" } : perParent(method),
+    calls: exchange.batch ? batchedCalls(exchange, headers, context) : perParent(method),
   };
 }

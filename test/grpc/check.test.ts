@@ -97,6 +97,10 @@ it("reports a call under a list as N+1, naming the method that batches", async (
     findNPlusOne: true,
   });
   expect(batched.diagnostics).toEqual([]);
+  const split = call("GetProfiles", 'body: {ids: "{{.value.id}}", locale: "{{.value.id}}"}, batchKey: "id"');
+  expect((await check(types(split), { findNPlusOne: true })).warnings).toMatchObject([
+    { code: "n-plus-one", hint: expect.stringContaining("splits the batch") },
+  ]);
 });
 
 const linking = (link: string, files: Record<string, string>) =>
