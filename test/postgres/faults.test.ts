@@ -76,8 +76,9 @@ it("fails a statement whose connection is ended under it, and goes on", async ()
 
 it("refuses a version whose database cannot be reached, and keeps serving", async () => {
   await using api = await serve(SQL, TYPES);
-  const options = { links: '@link(type: Sql, src: "schema.sql")', files: { "schema.sql": SQL } };
-  const unreachable = configFor(`postgres://me:hunter2@127.0.0.1:${await freePort()}/db`, TYPES, options);
+  const options = { links: '@link(type: Sql, src: "schema.sql")', files: { "schema.sql": "create table t ()" } };
+  const types = 'type Query { t: JSON @postgres(table: "t") }';
+  const unreachable = configFor(`postgres://me:hunter2@127.0.0.1:${await freePort()}/db`, types, options);
   await expect(api.swap(unreachable)).rejects.toThrow(/^Cannot connect to postgres:..me@127.0.0.1.*ECONNREFUSED/);
   expect(await api.query(ITEM)).toEqual(HEALTHY);
 });
