@@ -14,7 +14,10 @@ import { createDatabase } from "../support/postgres.js";
 
 const CORPUS = resolve("../shared/corpus/postgres");
 const sqlIn = (folder: string) =>
-  readdirSync(join(CORPUS, folder), { recursive: true }).filter((file) => file.endsWith(".sql")).map((file) => `${folder}/${file}`).sort();
+  readdirSync(join(CORPUS, folder), { recursive: true })
+    .filter((file) => file.endsWith(".sql"))
+    .map((file) => `${folder}/${file}`)
+    .sort();
 
 const DATABASES = [
   { source: "chinook.sql", files: ["chinook.sql"], lists: 11 },
@@ -40,7 +43,11 @@ describe.skipIf(!installed("psql")).each(DATABASES)("$source", ({ source, files,
   let endpoint: string;
   const options = () => ({ cwd: folder.root, env: { DATABASE_URL: tap.url } });
   const query = async (text: string) => {
-    const request = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify({ query: text }) };
+    const request = {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify({ query: text }),
+    };
     const reply = await (await fetch(endpoint, request)).json();
     expect(reply.errors, text).toBeUndefined();
     return reply;
@@ -50,9 +57,13 @@ describe.skipIf(!installed("psql")).each(DATABASES)("$source", ({ source, files,
     db = await createDatabase();
     tap = await startTap(db.url);
     // Chinook makes and enters a database of its own.
-    const input = Object.values(texts).join(";\n").replace(/^((DROP|CREATE) DATABASE|\\c ).*/gm, "");
+    const input = Object.values(texts)
+      .join(";\n")
+      .replace(/^((DROP|CREATE) DATABASE|\\c ).*/gm, "");
     execFileSync("psql", ["-Xq", "-v", "ON_ERROR_STOP=1", db.url], { input, stdio: "pipe" });
-    expect(await runCli(["gen", db.url, "--url-env", "DATABASE_URL", "--out", "app.graphql"], options())).toMatchObject({ code: 0 });
+    expect(await runCli(["gen", db.url, "--url-env", "DATABASE_URL", "--out", "app.graphql"], options())).toMatchObject(
+      { code: 0 },
+    );
     server = spawnCli(["start", "app.graphql", "--port", "0", "--workers", "1"], options());
     [, endpoint] = await server.waitFor(/GraphQL on (\S+)\n/);
   });
@@ -84,7 +95,9 @@ describe.skipIf(!installed("psql")).each(DATABASES)("$source", ({ source, files,
 
   if (compareRows) {
     it("returns every row of every table and view as SQL does", async () => {
-      const tables = (await readLiveCatalog(db.url, {})).tables.filter(({ kind }) => kind === "table" || kind === "view");
+      const tables = (await readLiveCatalog(db.url, {})).tables.filter(
+        ({ kind }) => kind === "table" || kind === "view",
+      );
       expect(tables).toHaveLength(lists);
       const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
       for (const { name, columns } of tables) {
@@ -93,7 +106,10 @@ describe.skipIf(!installed("psql")).each(DATABASES)("$source", ({ source, files,
         const served = [];
         for (let offset = 0; offset <= rows.length; offset += 5000) {
           const fields = columns.map((column) => camelCase(column.name));
-          served.push(...(await query(`{ page: ${camelCase(name)}List(limit: 5000, offset: ${offset}) { ${fields} } }`)).data.page);
+          served.push(
+            ...(await query(`{ page: ${camelCase(name)}List(limit: 5000, offset: ${offset}) { ${fields} } }`)).data
+              .page,
+          );
         }
         expect(sorted(served), name).toEqual(sorted(rows.map(({ row }) => row)));
       }

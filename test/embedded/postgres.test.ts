@@ -30,7 +30,10 @@ async function spawnOwner(root = packageFile(".")) {
     const alive = setInterval(() => {}, 1000);
     process.on("SIGINT", () => ensureDatabase(server.url, "drained").then(server.stop).then(() => clearInterval(alive)));
     console.log(server.url);`;
-  const child = spawn(process.execPath, ["--input-type=module", "-e", script], { detached: true, stdio: ["ignore", "pipe", "inherit"] });
+  const child = spawn(process.execPath, ["--input-type=module", "-e", script], {
+    detached: true,
+    stdio: ["ignore", "pipe", "inherit"],
+  });
   const exited = once(child, "exit");
   const [output] = await Promise.race([once(child.stdout, "data"), exited]);
   return { child, exited, url: String(output).trim(), [Symbol.dispose]: () => void child.kill("SIGINT") };
@@ -96,7 +99,8 @@ describe("embedded Postgres, in a folder closed to other users", () => {
     for (const path of [name, "dist/compiler", "dist/control-plane/embedded", "package.json"]) {
       cpSync(realpathSync(packageFile(path)), home.path(`clone/${path}`), { recursive: true, filter });
     }
-    for (const path of ["node_modules/pg", "node_modules/graphql"]) symlinkSync(packageFile(path), home.path(`clone/${path}`));
+    for (const path of ["node_modules/pg", "node_modules/graphql"])
+      symlinkSync(packageFile(path), home.path(`clone/${path}`));
     using owner = await spawnOwner(home.path("clone"));
     expect(await history(owner.url)).toEqual([{ event: "pushed" }]);
     owner.child.kill("SIGINT");

@@ -16,7 +16,9 @@ export async function listQueries(query: (text: string) => Promise<{ data }>, li
       .map(({ name, type: fieldType, args }) => {
         const named = getNamedType(fieldType);
         if (!isObjectType(named)) return name;
-        return depth === 0 ? "" : `${name}${args.length > 0 ? `(limit: ${limit})` : ""} { ${selection(named, depth - 1)} }`;
+        return depth === 0
+          ? ""
+          : `${name}${args.length > 0 ? `(limit: ${limit})` : ""} { ${selection(named, depth - 1)} }`;
       })
       .join(" ");
   return Object.values(schema.getQueryType().getFields())
@@ -46,7 +48,8 @@ export async function serveGenerated(sql: string) {
     data,
     skipped: notes.map(({ subject }) => subject),
     fieldsOf: (type: string) => Object.keys(schema.getType(type).getFields()),
-    typedFieldsOf: (type: string) => Object.values(schema.getType(type).getFields()).map((field) => `${field.name}: ${field.type}`),
+    typedFieldsOf: (type: string) =>
+      Object.values(schema.getType(type).getFields()).map((field) => `${field.name}: ${field.type}`),
     async [Symbol.asyncDispose]() {
       await gateway[Symbol.asyncDispose]();
       await db[Symbol.asyncDispose]();

@@ -29,7 +29,9 @@ it("reads and writes through mixed case, spaces, dots, other scripts, digits and
       _2024List(where: { and_: { eq: 7 }, not: { or_: { eq: 0 } } }, orderBy: "u952e DESC, and") { orders { input } }
       orderLinesXList(where: { _2fa: { eq: true } }, orderBy: "grosse") { lineId } }`),
   ).toEqual({ _2024List: [{ orders: [{ input: 1 }] }], orderLinesXList: [{ lineId: 1 }] });
-  expect(await api.data('mutation { a: deleteOrder(input: 1) b: delete_2024(and: 7) c: deleteU7528U6237(u540d: "李") }')).toEqual({ a: true, b: true, c: true });
+  expect(
+    await api.data('mutation { a: deleteOrder(input: 1) b: delete_2024(and: 7) c: deleteU7528U6237(u540d: "李") }'),
+  ).toEqual({ a: true, b: true, c: true });
 });
 
 it("keeps user_id, userId and USER_ID apart", async () => {
@@ -37,18 +39,36 @@ it("keeps user_id, userId and USER_ID apart", async () => {
     create table t (user_id int primary key, "userId" int, "USER_ID" int, "user id" int);
     create table u (t int references t); insert into t values (1, 2, 3, 4); insert into u values (1);`);
   expect(api.fieldsOf("T")).toEqual(["user_id", "userId", "USER_ID", "userId2", "us"]);
-  expect(await api.data("{ tById(user_id: 1) { user_id userId USER_ID userId2 } uList { t tByT { userId } } }")).toEqual({
+  expect(
+    await api.data("{ tById(user_id: 1) { user_id userId USER_ID userId2 } uList { t tByT { userId } } }"),
+  ).toEqual({
     tById: { user_id: 1, userId: 2, USER_ID: 3, userId2: 4 },
     uList: [{ t: 1, tByT: { userId: 2 } }],
   });
-  expect(await api.data("mutation { updateT(user_id: 1, input: { userId: 5 }) { user_id userId } }")).toEqual({ updateT: { user_id: 1, userId: 5 } });
+  expect(await api.data("mutation { updateT(user_id: 1, input: { userId: 5 }) { user_id userId } }")).toEqual({
+    updateT: { user_id: 1, userId: 5 },
+  });
 });
 
 it("maps tables whose names are GraphQL's, ours or each other's, whatever order they were made in", async () => {
-  const tables = ["query", "string", "users", '"Users"', "users_list", "users_filter", "int_filter", "audit.users", "a.t", '"b c".t', "a.solo"];
+  const tables = [
+    "query",
+    "string",
+    "users",
+    '"Users"',
+    "users_list",
+    "users_filter",
+    "int_filter",
+    "audit.users",
+    "a.t",
+    '"b c".t',
+    "a.solo",
+  ];
   const script = (names: string[]) =>
     `create schema audit; create schema a; create schema "b c";` +
-    names.map((name) => `create table ${name} (id int primary key, v text); insert into ${name} values (1, '${name}');`).join("");
+    names
+      .map((name) => `create table ${name} (id int primary key, v text); insert into ${name} values (1, '${name}');`)
+      .join("");
   await using api = await serveGenerated(script(tables));
   await using reversed = await serveGenerated(script(tables.toReversed()));
   expect(reversed.text).toBe(api.text);
@@ -63,8 +83,8 @@ it("maps tables whose names are GraphQL's, ours or each other's, whatever order 
     users_filter: "usersFilterList: UsersFilter",
     int_filter: "intFilterList: IntFilter",
     "audit.users": "auditUsersList: AuditUsers",
-    "a.t": "aTList: AT",
-    '"b c".t': "bCTList: BCT",
+    "a.t": "atList: AT",
+    '"b c".t': "bctList: BCT",
     "a.solo": "soloList: Solo",
   });
 });
@@ -77,10 +97,25 @@ it("carries enum labels that are empty or no GraphQL name in rows, inputs, filte
     create table film (id serial primary key, rating rating references rating_note);
     insert into rating_note select unnest(enum_range(null::rating));`);
   const { ratingNoteList } = await api.data("{ ratingNoteList { rating } }");
-  expect(ratingNoteList.map(({ rating }) => rating)).toEqual(["EMPTY", "PG_13_2", "PG_13", "TRUE", "_1_ST", "U597D", "ok", "X"]);
+  expect(ratingNoteList.map(({ rating }) => rating)).toEqual([
+    "EMPTY",
+    "PG_13_2",
+    "PG_13",
+    "TRUE",
+    "_1_ST",
+    "U597D",
+    "ok",
+    "X",
+  ]);
   for (const { rating } of ratingNoteList) {
-    expect(await api.data(`mutation { createFilm(input: { rating: ${rating} }) { ratingNote { rating } } }`)).toEqual({ createFilm: { ratingNote: { rating } } });
-    expect(await api.data(`{ filmCount(where: { rating: { in: [${rating}] } }) ratingNoteById(rating: ${rating}) { films { rating } } }`)).toEqual({
+    expect(await api.data(`mutation { createFilm(input: { rating: ${rating} }) { ratingNote { rating } } }`)).toEqual({
+      createFilm: { ratingNote: { rating } },
+    });
+    expect(
+      await api.data(
+        `{ filmCount(where: { rating: { in: [${rating}] } }) ratingNoteById(rating: ${rating}) { films { rating } } }`,
+      ),
+    ).toEqual({
       filmCount: 1,
       ratingNoteById: { films: [{ rating }] },
     });

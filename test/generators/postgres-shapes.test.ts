@@ -47,10 +47,12 @@ it("follows a key to its own table both ways", async () => {
 });
 
 it("reads, joins and writes by a composite key", async () => {
-  expect(await api.data('{ bookList { shelf { label } } shelfById(room: "b", number: "1") { books { id } } }')).toEqual({
-    bookList: [{ shelf: { label: "a2" } }, { shelf: { label: "b1" } }, { shelf: null }],
-    shelfById: { books: [{ id: 2 }] },
-  });
+  expect(await api.data('{ bookList { shelf { label } } shelfById(room: "b", number: "1") { books { id } } }')).toEqual(
+    {
+      bookList: [{ shelf: { label: "a2" } }, { shelf: { label: "b1" } }, { shelf: null }],
+      shelfById: { books: [{ id: 2 }] },
+    },
+  );
   expect(
     await api.data(`mutation {
       updateShelf(room: "a", number: "1", input: { label: "new" }) { label }
@@ -65,7 +67,9 @@ it("follows a key to a unique column that is not the primary key", async () => {
 });
 
 it("gives one row back along a unique foreign key, even one that holds JSON's null", async () => {
-  expect(await api.data("{ usersById(id: 1) { profile { settings } } }")).toEqual({ usersById: { profile: { settings: null } } });
+  expect(await api.data("{ usersById(id: 1) { profile { settings } } }")).toEqual({
+    usersById: { profile: { settings: null } },
+  });
 });
 
 it("filters with operators that suit each column", async () => {
@@ -83,21 +87,36 @@ it("only lists, counts and inserts where nothing picks out a row, and says so", 
   const about = (table: RegExp) => roots.filter((name) => table.test(name));
   expect(about(/log/i)).toEqual(["logList", "logCount", "createLog"]);
   expect(about(/boss/i)).toEqual(["bossList", "bossCount"]);
-  expect(about(/^country|Country/)).toEqual(["countryByCode", "countryList", "countryCount", "createCountry", "updateCountry", "deleteCountry"]);
+  expect(about(/^country|Country/)).toEqual([
+    "countryByCode",
+    "countryList",
+    "countryCount",
+    "createCountry",
+    "updateCountry",
+    "deleteCountry",
+  ]);
   expect(api.skipped).toContain("lookup, update and delete for public.log");
   expect(await api.data('mutation { createLog(input: { line: "x" }) { line } }')).toEqual({ createLog: { line: "x" } });
 });
 
 it("maps a partitioned table's parent only", async () => {
-  expect(api.fieldsOf("Query").filter((name) => name.startsWith("reading"))).toEqual(["readingById", "readingList", "readingCount"]);
+  expect(api.fieldsOf("Query").filter((name) => name.startsWith("reading"))).toEqual([
+    "readingById",
+    "readingList",
+    "readingCount",
+  ]);
   expect(api.skipped).toContain("public.reading_2024");
-  expect(await api.data('{ readingById(id: 1, day: "2024-02-29") { day } }')).toEqual({ readingById: { day: "2024-02-29" } });
+  expect(await api.data('{ readingById(id: 1, day: "2024-02-29") { day } }')).toEqual({
+    readingById: { day: "2024-02-29" },
+  });
 });
 
 it("takes no input for generated and ALWAYS columns, and an optional one for BY DEFAULT", async () => {
   expect(api.typedFieldsOf("CreateItemInput")).toEqual(["rank: Int", "price: Float!"]);
   expect(api.typedFieldsOf("UpdateItemInput")).toEqual(["rank: Int", "price: Float"]);
-  expect(await api.data("mutation { createItem(input: { price: 1.5 }) { id rank doubled } createTicket { id } }")).toEqual({
+  expect(
+    await api.data("mutation { createItem(input: { price: 1.5 }) { id rank doubled } createTicket { id } }"),
+  ).toEqual({
     createItem: { id: 1, rank: 1, doubled: 3 },
     createTicket: { id: 1 },
   });

@@ -14,7 +14,8 @@ const BLOG = `
   create schema audit; create table audit.events (id bigint primary key, post_id int references posts);
   comment on table users is 'People who "write"'; comment on column users.email is 'Never {{.shown}}';`;
 
-const mappedTypes = async (options) => (await generateFrom(sqlSource(BLOG), options)).text.match(/(?<=^type )(?!Query|Mutation)\w+/gm);
+const mappedTypes = async (options) =>
+  (await generateFrom(sqlSource(BLOG), options)).text.match(/(?<=^type )(?!Query|Mutation)\w+/gm);
 
 it("writes five operations and a count for a table, both sides of a key, and comments as descriptions", async () => {
   const { text, mapped } = await generateFrom(sqlSource(BLOG));
@@ -37,7 +38,9 @@ it("writes five operations and a count for a table, both sides of a key, and com
     expect(flat).toContain(expected);
   }
   const env = { DATABASE_URL: `postgres://127.0.0.1:${await freePort()}/blog` };
-  expect((await compileConfig({ "app.graphql": text, "schema.sql": BLOG }, { env, purpose: "serve" })).diagnostics).toEqual([]);
+  expect(
+    (await compileConfig({ "app.graphql": text, "schema.sql": BLOG }, { env, purpose: "serve" })).diagnostics,
+  ).toEqual([]);
 });
 
 it("narrows by schema and by pattern, and names the keys that lose their target", async () => {
@@ -53,7 +56,9 @@ it("narrows by schema and by pattern, and names the keys that lose their target"
 });
 
 it("leaves out a materialized view that cannot be read yet, unless it is asked for", async () => {
-  const source = sqlSource("create table t (a int primary key); create materialized view m as select a from t with no data");
+  const source = sqlSource(
+    "create table t (a int primary key); create materialized view m as select a from t with no data",
+  );
   expect((await generateFrom(source)).mapped).toMatchObject({ count: 1, total: 2 });
   expect((await generateFrom(source, { include: ["*"] })).text).toContain("mList");
 });
@@ -76,7 +81,9 @@ it("tells a database that may come back from a source that is wrong", async () =
   expect(await failure(`postgres://127.0.0.1:${await freePort()}/blog`)).toBeInstanceOf(PassingFault);
   expect(await failure(db.url.replace(db.name, "absent"))).not.toBeInstanceOf(PassingFault);
   expect((await failure(db.url)).message).toBe("The source has no tables or views.");
-  await expect(generateFrom(sqlSource("\ncreate tabel t ();"))).rejects.toThrow("schema.sql:2:8: This is not valid SQL");
+  await expect(generateFrom(sqlSource("\ncreate tabel t ();"))).rejects.toThrow(
+    "schema.sql:2:8: This is not valid SQL",
+  );
 });
 
 it("generates from a folder of migrations on the command line, with warnings on stderr", async () => {
@@ -87,5 +94,7 @@ it("generates from a folder of migrations on the command line, with warnings on 
   });
   const made = await runCli(["gen", "db", "--out", "api/app.graphql"], { cwd: folder.root });
   expect(made.stderr).toMatch(/2_b.up.sql:2: what this DO block.*DATABASE_URL.*Mapped 3 of 3 tables/s);
-  expect(await runCli(["check", "api/app.graphql", "--n-plus-one-queries"], { cwd: folder.root })).toMatchObject({ code: 0 });
+  expect(await runCli(["check", "api/app.graphql", "--n-plus-one-queries"], { cwd: folder.root })).toMatchObject({
+    code: 0,
+  });
 });

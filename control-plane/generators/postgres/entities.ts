@@ -47,9 +47,7 @@ function stemsOf(tables: readonly Table[], catalog: Catalog): Map<Table, string>
     ...tables.filter(isBare).map((table) => [table, stems.claim(pascalCase(table.name))] as const),
     ...tables
       .filter((table) => !isBare(table))
-      .map(
-        (table) => [table, stems.claim(pascalCase(`${pascalCase(table.schema)} ${pascalCase(table.name)}`))] as const,
-      ),
+      .map((table) => [table, stems.claim(pascalCase(table.schema) + pascalCase(table.name))] as const),
   ]);
 }
 

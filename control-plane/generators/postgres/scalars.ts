@@ -80,10 +80,7 @@ export class Scalars {
       const values = new Names().claimAll(labels, (label) => (isEnumValueName(label) ? label : constantCase(label)));
       definition = {
         kind: "enum",
-        name: this.#typeNames.claim(
-          bare,
-          schema === "public" ? `${bare}Enum` : pascalCase(`${pascalCase(schema)} ${bare}`),
-        ),
+        name: this.#typeNames.claim(bare, schema === "public" ? `${bare}Enum` : pascalCase(schema) + bare),
         description: comment,
         values: [...values].map(([label, value]) => ({ name: value, directives: wire(value, label) })),
       };
