@@ -36,6 +36,8 @@ export type Table = Readonly<{
   can: Readonly<{ insert: boolean; update: boolean; delete: boolean }>;
   /** Set on a materialized view that cannot be read until it is refreshed. */
   unpopulated?: true;
+  /** Set when the user who read a live catalog may not read the table. A role that it takes on still might. */
+  forbidden?: true;
   comment?: string;
 }>;
 

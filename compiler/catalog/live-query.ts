@@ -23,6 +23,7 @@ export type RelationRow = Readonly<{
   /** The bits of `pg_trigger.tgtype` for the writes that it takes. */
   events: number;
   populated: boolean;
+  readable: boolean;
   comment: string | null;
 }>;
 
@@ -66,6 +67,7 @@ with relations as (
       (select coalesce(bit_or(case ev_type when '3' then 4 when '4' then 8 when '2' then 16 end), 0)
         from pg_rewrite where ev_class = c.oid and is_instead and ev_qual::text = '<>')
       else 28 end as events,
+    has_schema_privilege(n.oid, 'usage') and has_any_column_privilege(c.oid, 'select') as readable,
     c.relispopulated as populated, obj_description(c.oid, 'pg_class') as comment
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
   where c.relkind in ('r', 'p', 'v', 'm', 'f') and n.nspname !~ '^pg_' and n.nspname <> 'information_schema'

@@ -67,27 +67,30 @@ function assemble(found: CatalogRow): Catalog {
   const names = (relation: string, numbers: readonly number[]): string[] =>
     numbers.flatMap((number) => columns.get(relation)?.find((column) => column.number === number)?.name ?? []);
 
-  const tables = [...relations.values()].map(({ id, schema, name, kind, events, populated, comment }): Table => {
-    const own = keys.get(id) ?? [];
-    const can = (event: keyof typeof EVENT_BITS): boolean => (events & EVENT_BITS[event]) !== 0;
-    return {
-      schema,
-      name,
-      kind,
-      columns: (columns.get(id) ?? []).map((row) => columnOf(row, kind, types)),
-      primaryKey: names(id, own.find((key) => key.primary)?.columns ?? []),
-      uniqueKeys: own.filter((key) => !key.primary).map((key) => names(id, key.columns)),
-      foreignKeys: (foreignKeys.get(id) ?? []).flatMap((key): ForeignKey[] => {
-        const other = relations.get(key.target);
-        if (!other) return [];
-        const target = { schema: other.schema, table: other.name, columns: names(other.id, key.targetColumns) };
-        return [{ columns: names(id, key.columns), target }];
-      }),
-      can: { insert: can("insert"), update: can("update"), delete: can("delete") },
-      ...(!populated && { unpopulated: true }),
-      ...commented(comment),
-    };
-  });
+  const tables = [...relations.values()].map(
+    ({ id, schema, name, kind, events, populated, readable, comment }): Table => {
+      const own = keys.get(id) ?? [];
+      const can = (event: keyof typeof EVENT_BITS): boolean => (events & EVENT_BITS[event]) !== 0;
+      return {
+        schema,
+        name,
+        kind,
+        columns: (columns.get(id) ?? []).map((row) => columnOf(row, kind, types)),
+        primaryKey: names(id, own.find((key) => key.primary)?.columns ?? []),
+        uniqueKeys: own.filter((key) => !key.primary).map((key) => names(id, key.columns)),
+        foreignKeys: (foreignKeys.get(id) ?? []).flatMap((key): ForeignKey[] => {
+          const other = relations.get(key.target);
+          if (!other) return [];
+          const target = { schema: other.schema, table: other.name, columns: names(other.id, key.targetColumns) };
+          return [{ columns: names(id, key.columns), target }];
+        }),
+        can: { insert: can("insert"), update: can("update"), delete: can("delete") },
+        ...(!populated && { unpopulated: true }),
+        ...(!readable && { forbidden: true }),
+        ...commented(comment),
+      };
+    },
+  );
   return { searchPath: found.searchPath, tables: inCatalogOrder(tables) };
 }
 

@@ -63,6 +63,17 @@ it("leaves out a materialized view that cannot be read yet, unless it is asked f
   expect((await generateFrom(source, { include: ["*"] })).text).toContain("mList");
 });
 
+it("leaves out the tables that the database user may not read", async () => {
+  await using db = await createDatabase(BLOG);
+  await db.query(`create user ${db.name} password 'x'; grant select on users, audit.events to ${db.name}`);
+  const { notes, mapped } = await generateFrom({ kind: "postgres", url: `${db.url}&user=${db.name}&password=x` });
+  expect(notes.filter(({ kind }) => kind === "skipped").map(({ subject }) => subject)).toEqual([
+    "audit.events",
+    "public.posts",
+  ]);
+  expect(mapped).toMatchObject({ count: 1, total: 3 });
+});
+
 it("suggests --url-env for a URL with a password, and then keeps the URL out", async () => {
   await using db = await createDatabase(BLOG);
   const source = { kind: "postgres", url: db.url };

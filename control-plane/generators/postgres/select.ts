@@ -9,7 +9,9 @@ export const qualifiedName = ({ schema, name }: Pick<Table, "schema" | "name">):
 function reasonToSkip(table: Table, { include = [] }: GenOptions): string | undefined {
   if (table.kind === "partition") return "it is a partition, read through its parent";
   if (table.columns.length === 0) return "it has no columns";
-  if (table.unpopulated && include.length === 0) {
+  if (include.length > 0) return undefined;
+  if (table.forbidden) return "this database user may not read it; grant SELECT, or match it with --include";
+  if (table.unpopulated) {
     return "this materialized view cannot be read until it is refreshed; refresh it, or match it with --include";
   }
   return undefined;
