@@ -8,7 +8,7 @@ it("reads and writes through mixed case, spaces, dots, other scripts, digits and
     create table "用户" ("名" text primary key, "Line ID" int references "Order.Lines ""x""");
     create table "2024" ("键" text references "用户", "and" int primary key, "or" int, "not" int, "input" int);
     create table "order" (input int primary key, "where" int references "2024", "limit" int);`);
-  const line = { lineId: 1, aB: "dot", _2fa: true, select: "s", grosse: 3, envHome: "h", proto: "p", constructor: "c" };
+  const line = { lineId: 1, aB: "dot", _2Fa: true, select: "s", grosse: 3, envHome: "h", proto: "p", constructor: "c" };
   const input = JSON.stringify(line).replace(/"(\w+)":/g, "$1:");
   expect(
     await api.data(`mutation {
@@ -27,7 +27,7 @@ it("reads and writes through mixed case, spaces, dots, other scripts, digits and
   expect(
     await api.data(`{
       _2024List(where: { and_: { eq: 7 }, not: { or_: { eq: 0 } } }, orderBy: "u952e DESC, and") { orders { input } }
-      orderLinesXList(where: { _2fa: { eq: true } }, orderBy: "grosse") { lineId } }`),
+      orderLinesXList(where: { _2Fa: { eq: true } }, orderBy: "grosse") { lineId } }`),
   ).toEqual({ _2024List: [{ orders: [{ input: 1 }] }], orderLinesXList: [{ lineId: 1 }] });
   expect(
     await api.data('mutation { a: deleteOrder(input: 1) b: delete_2024(and: 7) c: deleteU7528U6237(u540d: "李") }'),
