@@ -106,7 +106,8 @@ async function compileBlueprint(
   templates.checkVars();
   if (options.findNPlusOne) findNPlusOne(schema).forEach(report.warn);
   if (report.failed) return undefined;
-  return { schema, server, upstream, routes, auth: auth.providers, script, env: [...templates.envNames].sort() };
+  const [env, headers] = [[...templates.envNames].sort(), [...templates.headerNames].sort()];
+  return { schema, server, upstream, routes, auth: auth.providers, script, env, headers };
 }
 
 /** Reports every mistake that it can find at once. Reads no file, and asks live services only through `discover`. */

@@ -17,9 +17,9 @@ const PATTERNS = [
   // A setting.
   `(?<![\\w-])${SECRET_NAME}["']?[ \\t]*:[ \\t]*(?:${QUOTED})`,
   `\\b(?:Bearer|Basic) (?<bare>(?=[a-z]*[\\d._~+/=-])[\\w.~+/=-]{8,})`,
-  // A hash in an htpasswd file, and the key of a symmetric JWK.
+  // A hash in an htpasswd file, and the private members of a JWK.
   "^[^\\s:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
-  `"k"\\s*:\\s*"(?<bare>[\\w=-]{8,})"`,
+  `"(?:k|d|p|q|dp|dq|qi)"\\s*:\\s*"(?<bare>[\\w=-]{8,})"`,
   "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>[^-]+)",
 ].map((source) => new RegExp(source, "dgim"));
 
@@ -33,8 +33,12 @@ const GRAPHQL_TYPE = /^\s*(?:extend )?(?:type|input|interface) \w+/m;
 /** A value that only names where the secret comes from, such as `Bearer {{.env.TOKEN}}`. */
 const ONLY_TEMPLATES = /^(?:\w+ )?(?:\{\{[^{}]*\}\})+$/;
 
+/** Some part of this is in whatever the patterns match, and in few messages. */
+const SUSPECT = new RegExp(`${SECRET_WORD}|://|Bearer |Basic |:[$\\{]|"\\w{1,2}"|PRIVATE KEY`, "i");
+
 /** In order, and not overlapping. */
 export function findSecrets(text: string): Secret[] {
+  if (!SUSPECT.test(text)) return [];
   const patterns = GRAPHQL_TYPE.test(text) ? PATTERNS : [...PATTERNS, YAML_SETTING];
   const found = patterns
     .flatMap((pattern) => [...text.matchAll(pattern)])

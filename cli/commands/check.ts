@@ -1,4 +1,5 @@
 import { Args, Command, Flags } from "@oclif/core";
+import { graphFlags, jsonFlag } from "../control/flags.js";
 
 export default class Check extends Command {
   static override summary = "Report every mistake in a config, without serving it.";
@@ -6,6 +7,7 @@ export default class Check extends Command {
     "gqlforge check app.graphql",
     "gqlforge check app.graphql --n-plus-one-queries",
     "gqlforge check app.graphql --schema > schema.graphql",
+    "gqlforge check app.graphql --job",
   ];
   static override strict = false;
   static override args = { files: Args.string({ description: "Config files, merged in order.", required: true }) };
@@ -14,11 +16,22 @@ export default class Check extends Command {
       summary: "Fail if a field calls its upstream once for each item of a list, and show where.",
     }),
     schema: Flags.boolean({ summary: "Print the schema that clients would see." }),
-    json: Flags.boolean({ summary: "Print the result as JSON." }),
+    job: Flags.boolean({
+      summary: "Check on the control plane, and compare with the live version. Publishes nothing.",
+      exclusive: ["schema"],
+    }),
+    ...graphFlags,
+    ...jsonFlag,
   };
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Check);
+    if (flags.job) {
+      const { readBundle } = await import("../../compiler/bundle/read.js");
+      const { checkOnControlPlane } = await import("../control/check-job.js");
+      const { bundle } = await readBundle(argv as string[]);
+      return checkOnControlPlane(bundle, flags);
+    }
     const { checkFiles, showCheck } = await import("../check.js");
     const result = await checkFiles(argv as string[], { nPlusOne: flags["n-plus-one-queries"], schema: flags.schema });
     showCheck(result, flags);

@@ -15,4 +15,6 @@ export type Blueprint = Readonly<{
   script?: Script;
   /** The environment variables that its templates name. */
   env: readonly string[];
+  /** The client headers that its templates name, in lower case. A script may read any other. */
+  headers: readonly string[];
 }>;

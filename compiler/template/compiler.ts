@@ -22,9 +22,10 @@ export type Scope = Readonly<{
 
 type Refuse = (code: string, reason: string, hint: string) => undefined;
 
-/** Compiles every template of one config, and keeps track of the operator's values that they name. */
+/** Compiles every template of one config, and keeps track of the variables and headers that they name. */
 export class TemplateCompiler {
   readonly envNames = new Set<string>();
+  readonly headerNames = new Set<string>();
   readonly #types: ReadonlyMap<string, ConfigType>;
   readonly #options: Pick<CompileOptions, "env" | "purpose">;
   readonly #reporter: Reporter;
@@ -95,7 +96,10 @@ export class TemplateCompiler {
       return path && reference(path);
     }
     if (name === "") return refuse("invalid-template", `.${root} needs a name`, `Write {{.${root}.NAME}}.`);
-    if (root === "headers") return reference([name.toLowerCase()]);
+    if (root === "headers") {
+      this.headerNames.add(name.toLowerCase());
+      return reference([name.toLowerCase()]);
+    }
     if (root === "vars") this.#varsUsed.push([name, refuse]);
     else if (/^GQLFORGE_/i.test(name))
       return refuse(

@@ -130,6 +130,7 @@ describe("maskSecrets", () => {
     ["meta:\n  password: abc\n", "meta:\n  password: ***\n"],
     ["ann:$2y$05$abcdef\nbob:{SHA}abc=", "ann:***\nbob:***"],
     ['{"kty": "oct", "k": "c2VjcmV0c2VjcmV0"}', '{"kty": "oct", "k": "***"}'],
+    ['{"n": "cHVibGljcHVibGlj", "dp": "c2VjcmV0c2VjcmV0"}', '{"n": "cHVibGljcHVibGlj", "dp": "***"}'],
   ])("hides the secret in %j", (text, masked) => expect(maskSecrets(text)).toBe(masked));
 
   it.each([

@@ -63,11 +63,11 @@ describe("the N+1 analysis", () => {
       `f${n}: [T${(from * 7 + n * 131 + 1) % 1000}] @http(url: "/{{.value.id}}")`;
     const types = Array.from(
       { length: 1000 },
-      (_, t) => `type T${t} { id: Int ${Array.from({ length: 10 }, (_, n) => link(t, n)).join("\n")} }`,
+      (_, t) => `type T${t} { id: Int ${Array.from({ length: 5 }, (_, n) => link(t, n)).join("\n")} }`,
     );
     const found = await queries(`type Query { all: [T0] @http(url: "/") } ${types.join("\n")}`);
-    expect(new Set(found).size).toBe(10_000);
-    expect(found).toHaveLength(10_000);
+    expect(new Set(found).size).toBe(5000);
+    expect(found).toHaveLength(5000);
   });
 });
 

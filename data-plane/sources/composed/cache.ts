@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Args, Load, Loader } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
+import { unitOfWork } from "../shared/unit-of-work.js";
 import { Waiters } from "../shared/waiters.js";
 import { attempt, loadSettled, type Values } from "./batch.js";
 
@@ -42,6 +43,8 @@ export class ValueCache {
     const { callKey } = inner;
     if (!callKey) return inner;
     const load: Load = (parents, args, request) => {
+      // What a transaction reads may never be committed.
+      if (unitOfWork(request)) return inner.load(parents, args, request);
       if (request.cancelled) throw request.cancelled;
       const values = new Array<unknown>(parents.length);
       const waiting = new Map<number, string>();

@@ -2,6 +2,7 @@ import type { CacheResolver, ComposedResolver } from "../../../compiler/blueprin
 import { fieldFinder } from "../../../compiler/blueprint/lookup.js";
 import type { Resolver } from "../../../compiler/blueprint/resolver.js";
 import type { Loader, Site } from "../../engine/port.js";
+import { asOneUnit } from "../shared/unit-of-work.js";
 import type { OpenSource } from "../source.js";
 import type { ValueCache } from "./cache.js";
 import { type Composing, planCall } from "./call.js";
@@ -45,15 +46,16 @@ export const openSource: OpenSource<ComposedResolver> = async (resolvers, source
     switch (resolver.kind) {
       case "expr":
         return planExpr(resolver.body, context.operator);
-      case "call":
-        return planCall(resolver, site, context);
+      case "call": {
+        const loader = planCall(resolver, site, context);
+        return site.mutates && resolver.steps.length > 1 ? asOneUnit(loader) : loader;
+      }
       case "path":
         return planPath(resolver, site, context);
-      case "merge":
-        return planMerge(
-          resolver.parts.map((part) => source.planResolver(part, site)),
-          site.mutates,
-        );
+      case "merge": {
+        const parts = resolver.parts.map((part) => source.planResolver(part, site));
+        return site.mutates ? asOneUnit(planMerge(parts, true)) : planMerge(parts, false);
+      }
       case "cache":
         return planCache(resolver, site);
       case "entities":
