@@ -94,6 +94,9 @@ describe("automatic persisted queries", () => {
     expect(await (await post({ extensions }, to)).json()).toEqual({
       errors: [{ message: "PersistedQueryNotFound", extensions: { code: "PERSISTED_QUERY_NOT_FOUND" } }],
     });
+    const headers = { accept: "application/graphql-response+json" };
+    const miss = await send(`${to}?extensions=${JSON.stringify(extensions)}`, { headers });
+    expect(miss).toMatchObject({ status: 200, headers: { "cache-control": "no-store" } });
     await post({ query: "{ hello }", extensions }, to);
     await own.swap(withServer("", 'type Query { hello: String @expr(body: "again") }'));
     expect((await send(`${to}?extensions=${JSON.stringify(extensions)}`)).text).toBe('{"data":{"hello":"again"}}');

@@ -110,12 +110,14 @@ describe("a server", () => {
   });
 });
 
-describe.skipIf(!installed("openssl"))("TLS", () => {
+const openssl = installed("openssl");
+
+describe.skipIf(!openssl)("TLS", () => {
   function makeCertificate() {
     using folder = makeFolder();
     const command = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test
       -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem`;
-    execFileSync("openssl", command.split(/\s+/), { cwd: folder.root, stdio: "ignore" });
+    execFileSync(openssl, command.split(/\s+/), { cwd: folder.root, stdio: "ignore" });
     return Object.fromEntries(["cert.pem", "key.pem"].map((name) => [name, readFileSync(folder.path(name), "utf8")]));
   }
   const CERT = '@link(type: Cert, src: "cert.pem")';
