@@ -1,0 +1,14 @@
+import { Failure } from "../../dist/compiler/failure.js";
+import { PassingFault } from "../../dist/control-plane/generators/passing-fault.js";
+import { serveTask } from "../../dist/control-plane/jobs/task.js";
+
+serveTask(async ({ act, faults = 0, attempts, secret }, report) => {
+  report({ message: "Working" });
+  if (attempts <= faults) throw new PassingFault(`Cannot reach postgres://app:${secret}@db/shop`);
+  if (act === "fail") throw new Failure("Bad input.", "Mend it.");
+  if (act === "wait") await new Promise(() => {});
+  const hoard = [];
+  while (act === "hog") hoard.push(new Array(10_000).fill(hoard.length));
+  while (act === "spin");
+  return { secret, env: { ...process.env } };
+});
