@@ -1,8 +1,8 @@
 /** Following a version from its submission until the fleet has settled. */
+import pluralize from "pluralize";
 import { WRITTEN_SECRET } from "../../compiler/analysis/written-secrets.js";
 import { Failure } from "../../compiler/failure.js";
 import type { NodeRefusal } from "../../control-plane/domain/events.js";
-import { counted } from "../../control-plane/domain/report.js";
 import type { Version } from "../../control-plane/store/versions.js";
 import type { ControlClient } from "./client.js";
 import { DIAGNOSTIC_FIELDS, formatChange, formatDiagnostics, REPORT_FIELDS, type Report } from "./report.js";
@@ -54,7 +54,7 @@ export const isUnderWay = ({ state }: Pick<Version, "state">): boolean =>
 
 function formatTraffic({ requests, errorRate, p95Ms }: Traffic): string {
   const measured = errorRate === null ? "" : `, ${(errorRate * 100).toFixed(1)}% errors, p95 within ${p95Ms} ms`;
-  return counted(requests, "request") + measured;
+  return pluralize("request", requests, true) + measured;
 }
 
 export function formatCanary({ stages, stage, latest }: Canary): string {
@@ -144,5 +144,5 @@ export function describeLive({ number, state, fleet }: Followed): string {
   if (fleet.live === 0) return `Version ${number} is live. No node is running; start one with \`gqlforge node\`.`;
   const restart =
     fleet.restartNeeded.length > 0 ? ` Restart nodes to apply its ${fleet.restartNeeded.join(" and ")}.` : "";
-  return `Version ${number} is live on ${counted(fleet.serving, "node")}.${restart}`;
+  return `Version ${number} is live on ${pluralize("node", fleet.serving, true)}.${restart}`;
 }

@@ -17,14 +17,18 @@ export async function rollBack(
   options: Options & Readonly<{ to?: number; reason?: string; expectVersion?: number }>,
 ): Promise<void> {
   const { graph, to, reason, expectVersion, json, wait } = options;
-  type Data = { rollback: { live: { number: number } | null; from: number | null; stopped: number | null } };
+  type Data = {
+    rollback: { live: { number: number } | null; from: number | null; stopped: number | null; pending: number[] };
+  };
   const { rollback } = await client.request<Data>(
     `mutation ($graph: String!, $to: Int, $reason: String, $expectVersion: Int) {
-      rollback(graph: $graph, to: $to, reason: $reason, expectVersion: $expectVersion) { live { number } from stopped }
+      rollback(graph: $graph, to: $to, reason: $reason, expectVersion: $expectVersion) { live { number } from stopped pending }
     }`,
     { graph, to, reason, expectVersion },
   );
-  const { live, from, stopped } = rollback;
+  const { live, from, stopped, pending } = rollback;
+  for (const version of pending)
+    say(`warning: version ${version} is still on its way, and will go live if it passes its check.`);
   if (stopped !== null && wait) await followVersion(client, { graph, version: stopped, say, fleetOnly: true });
   if (stopped !== null && !json) print(`Stopped the rollout of version ${stopped}.`);
   if (from !== null && !json) print(`Rolled back from version ${from}.`);

@@ -1,4 +1,4 @@
-import { counted } from "../../control-plane/domain/report.js";
+import pluralize from "pluralize";
 import type { ControlClient } from "./client.js";
 
 type Replayed = Readonly<{ graph: string; events: number; versions: number }>;
@@ -12,6 +12,6 @@ export const formatReplayed = (graphs: readonly Replayed[]): string =>
   graphs
     .map(
       ({ graph, events, versions }) =>
-        `Graph "${graph}": rebuilt ${counted(versions, "version")} from ${counted(events, "event")}.`,
+        `Graph "${graph}": rebuilt ${pluralize("version", versions, true)} from ${pluralize("event", events, true)}.`,
     )
     .join("\n") || "There are no events to replay.";

@@ -1,5 +1,6 @@
+import pluralize from "pluralize";
 import { type Diagnostic, formatDiagnostic } from "../../compiler/diagnostic.js";
-import { type CheckReport, counted, type ReportedChange, USAGE_DAYS } from "../../control-plane/domain/report.js";
+import { type CheckReport, type ReportedChange, USAGE_DAYS } from "../../control-plane/domain/report.js";
 
 export type Report = CheckReport & Readonly<{ objection: string | null }>;
 
@@ -19,6 +20,6 @@ export function formatChange({ impact, message, uses }: ReportedChange): string 
   if (impact === "unused") return `warning: ${message} No client used it in the last ${USAGE_DAYS} days.`;
   if (impact !== "breaking" || typeof uses !== "number") return `${impact}: ${message}`;
   return uses > 0
-    ? `breaking: ${message} Used by ${counted(uses, "request")} in the last ${USAGE_DAYS} days.`
+    ? `breaking: ${message} Used by ${pluralize("request", uses, true)} in the last ${USAGE_DAYS} days.`
     : `breaking: ${message} Used by 0 requests so far, but usage has not been observed for ${USAGE_DAYS} whole days.`;
 }

@@ -53,7 +53,10 @@ export const safe = (coordinate: string, message: string): Change => ({
   message,
   reachedBy: [],
 });
-const risky = (coordinate: string, message: string): Change => ({ ...safe(coordinate, message), impact: "risky" });
+export const risky = (coordinate: string, message: string): Change => ({
+  ...safe(coordinate, message),
+  impact: "risky",
+});
 
 /** Pairs the items of two lists by name. */
 function pair<T extends { name: string }>(

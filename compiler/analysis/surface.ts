@@ -1,33 +1,21 @@
 import { buildSchema as parseSchema, printSchema } from "graphql";
 import type { Blueprint } from "../blueprint/blueprint.js";
 import { buildSchema } from "../blueprint/schema.js";
-import { breaking, type Change, diffSchemas, safe } from "./schema-diff.js";
+import { diffRoutes, type RouteContract, routeContract } from "./route-diff.js";
+import { type Change, diffSchemas } from "./schema-diff.js";
 
-/** All that clients see of a config, as JSON. */
-export type Surface = Readonly<{
-  sdl: string;
-  /** Each as `GET /users/:id`. */
-  routes: readonly string[];
-}>;
+/** All that clients see of a config. It is stored in events, so its shape is part of their format. */
+export type Surface = Readonly<{ sdl: string; routes: readonly RouteContract[] }>;
 
 export const surfaceOf = ({ schema, routes }: Blueprint): Surface => ({
   sdl: printSchema(buildSchema(schema, { assumeValid: true })),
-  routes: routes.map(({ method, path }) => `${method} ${path}`),
+  routes: routes.map((route) => routeContract(route, schema.roots)),
 });
-
-/** A client cannot tell what a path parameter is called. */
-const shapeOf = (route: string) => route.replace(/\/:[^/]+/g, "/:");
-
-function missingFrom(others: readonly string[], routes: readonly string[]): string[] {
-  const shapes = new Set(others.map(shapeOf));
-  return routes.filter((route) => !shapes.has(shapeOf(route)));
-}
 
 export function diffSurfaces(before: Surface, after: Surface): Change[] {
   const parse = ({ sdl }: Surface) => parseSchema(sdl, { assumeValid: true, noLocation: true });
   return [
     ...(before.sdl === after.sdl ? [] : diffSchemas(parse(before), parse(after))),
-    ...missingFrom(after.routes, before.routes).map((route) => breaking(route, `Route ${route} was removed.`, [route])),
-    ...missingFrom(before.routes, after.routes).map((route) => safe(route, `Route ${route} was added.`)),
+    ...diffRoutes(before.routes, after.routes),
   ];
 }

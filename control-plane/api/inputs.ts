@@ -1,7 +1,8 @@
 /** What GraphQL's types cannot say about the API's inputs. */
 import { z } from "zod";
-import { BUNDLE_FORMAT, type Bundle } from "../../compiler/bundle/bundle.js";
+import { BUNDLE_FORMAT, type Bundle, type BundleFile, savedBytes } from "../../compiler/bundle/bundle.js";
 import { isBundlePath } from "../../compiler/bundle/bundle-path.js";
+import { decodeText } from "../../compiler/bundle/text.js";
 import { requireKnownFormat } from "../../migrations/protocol.js";
 import type { CanaryPlan } from "../domain/events.js";
 import { apiError } from "./context.js";
@@ -9,12 +10,24 @@ import { apiError } from "./context.js";
 const MAX_TEXT = 10_000;
 const MAX_PAGE = 1000;
 
+/** Otherwise `pull` could give something other than what was checked and shown. */
+function savedMatchesText(file: BundleFile): boolean {
+  try {
+    return file.saved === undefined || decodeText(savedBytes(file), "") === file.text;
+  } catch {
+    return false;
+  }
+}
+
 const path = z.string().refine(isBundlePath, "a path must be relative, and stay inside the bundle");
+const file = z
+  .strictObject({ text: z.string(), saved: z.base64().optional() })
+  .refine(savedMatchesText, "the saved bytes must decode to the text");
 const bundleShape = z
   .strictObject({
     format: z.literal(BUNDLE_FORMAT),
     entries: z.array(path).min(1),
-    files: z.record(path, z.strictObject({ text: z.string(), saved: z.base64().optional() })),
+    files: z.record(path, file),
   })
   .refine(
     ({ entries, files }) => entries.every((entry) => Object.hasOwn(files, entry)),

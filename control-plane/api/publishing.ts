@@ -56,6 +56,8 @@ const typeDefs = `
     from: Int
     "The version whose rollout was stopped, if one was."
     stopped: Int
+    "Pushes that had not reached the nodes. They carry on, and are checked against what is live now."
+    pending: [Int!]!
   }
 
   type Replayed { graph: String! events: Int! versions: Int! }
@@ -97,15 +99,17 @@ async function rollback(_: unknown, args: RollbackArgs, context: Context) {
   const { graph, to = null, expectVersion = null } = args;
   authorize(context, "push", graph);
   const reason = parseText("reason", args.reason);
-  const { version, events } = await context.coordinator.change(graph, async (stream) => {
+  const { version, events, pending } = await context.coordinator.change(graph, async (stream) => {
     const { live } = stream.graph;
     const number = to ?? (live && (await requireVersion(stream.tx, graph, live.version)).replaced);
     const found = number === null ? undefined : await requireVersion(stream.tx, graph, number);
     const target = found?.activatedAt ? { version: found.number, bundleHash: found.bundleHash } : null;
-    return carryOut(stream, context, { kind: "rollback", to, target, expectVersion, reason });
+    const done = await carryOut(stream, context, { kind: "rollback", to, target, expectVersion, reason });
+    return { ...done, pending: stream.graph.pushes.map((push) => push.version) };
   });
   return {
     live: () => findVersion(context.database.sql, graph, version),
+    pending,
     from: events.find((event) => event.kind === "RolledBack")?.from,
     stopped: events.find((event) => event.kind === "RolloutAborted")?.version,
   };

@@ -69,7 +69,7 @@ async function revoke(_: unknown, { name }: { name: string }, context: Context) 
   requireTokenName(name);
   const token = await revokeToken(context.database.sql, name);
   if (token) return token;
-  throw apiError("NOT_FOUND", `There is no token named "${name}".`, "List them with `gqlforge token list`.");
+  throw apiError("NOT_FOUND", `There is no token named "${name}".`, "List them with `gqlforge token`.");
 }
 
 export const tokensModule: ApiModule = {

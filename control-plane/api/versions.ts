@@ -140,7 +140,7 @@ export const versionsModule: ApiModule = {
       sdl: async ({ graph, number }: Version, _, { database }) =>
         maskOptional((await loadSurface(database.sql, graph, number))?.sdl),
       routes: async ({ graph, number }: Version, _, { database }) =>
-        (await loadSurface(database.sql, graph, number))?.routes,
+        (await loadSurface(database.sql, graph, number))?.routes.map(({ route }) => route),
     },
     Refusal: { message: ({ message }: NodeRefusal) => maskSecrets(message) },
     Canary: {

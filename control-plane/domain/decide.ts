@@ -52,7 +52,9 @@ function submit(graph: Graph, { bundleHash, requestId, message, options }: Submi
   if (latest?.options.canary)
     return refuse(
       `Version ${latest.version} is being rolled out as a canary.`,
-      "Wait for it, or end it with `gqlforge promote` or `gqlforge rollback`.",
+      graph.step?.kind === "rollout" && graph.pushes.length === 1
+        ? "Wait for it, or end it with `gqlforge promote` or `gqlforge rollback`."
+        : "It has not reached the nodes yet. Follow it with `gqlforge status`.",
     );
   if (!latest && graph.live?.bundleHash === bundleHash) return accept(graph.live.version);
   const version = graph.lastVersion + 1;

@@ -1,11 +1,12 @@
 /** What happens to the first push in line with nobody asking, given what can be seen of its job and of the fleet. */
+import pluralize from "pluralize";
 import type { Surface } from "../../compiler/analysis/surface.js";
 import type { Refusal } from "../../migrations/protocol.js";
 import { type Comparison, judgeErrors, judgeLatency } from "./canary.js";
 import { staleness } from "./decide.js";
 import type { CanaryPlan, GraphEvent, NodeRefusal } from "./events.js";
 import type { Check, Graph, Push, Rollout } from "./graph.js";
-import { type CheckReport, counted, objectionTo } from "./report.js";
+import { type CheckReport, objectionTo } from "./report.js";
 
 /** There is a surface exactly when the config compiled. */
 export type CheckResult = Readonly<{ report: CheckReport; surface: Surface | null }>;
@@ -86,7 +87,7 @@ export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, f
       return elapsedMs < facts.prepareTimeoutMs ? [] : abort(late);
     }
     const prepared =
-      facts.nodes.length === 0 ? "No node was live." : `${counted(facts.nodes.length, "node")} prepared it.`;
+      facts.nodes.length === 0 ? "No node was live." : `${pluralize("node", facts.nodes.length, true)} prepared it.`;
     if (!canary) return complete(prepared);
     return live
       ? advance(canary, prepared)

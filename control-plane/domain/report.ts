@@ -1,3 +1,4 @@
+import pluralize from "pluralize";
 import type { Change } from "../../compiler/analysis/schema-diff.js";
 import type { Diagnostic } from "../../compiler/diagnostic.js";
 
@@ -35,16 +36,15 @@ export function weighChanges(changes: readonly Change[], usage: RecentUsage): Re
   });
 }
 
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-
 /** Why a config with this report may not be published, if it may not. */
 export function objectionTo(
   { diagnostics, changes, against }: CheckReport,
   allowBreaking: boolean,
 ): string | undefined {
   const errors = diagnostics.filter(({ severity }) => severity === "error").length;
-  if (errors > 0) return `The config has ${counted(errors, "error")}.`;
+  if (errors > 0) return `The config has ${pluralize("error", errors, true)}.`;
   const breaks = changes.filter(({ impact }) => impact === "breaking").length;
-  if (breaks > 0 && !allowBreaking) return `It makes ${counted(breaks, "breaking change")} to version ${against}.`;
+  if (breaks > 0 && !allowBreaking)
+    return `It makes ${pluralize("breaking change", breaks, true)} to version ${against}.`;
   return undefined;
 }

@@ -1,3 +1,4 @@
+import { devNull } from "node:os";
 import { Worker } from "node:worker_threads";
 import { messageOf } from "../../compiler/failure.js";
 import { packageFile } from "../../compiler/package-file.js";
@@ -26,7 +27,8 @@ export function openThreads({ thread, timeoutMs, memoryMb, warm }: JobKind, env:
 
   function start(): Worker {
     const worker = new Worker(packageFile(thread), {
-      env: { ...env },
+      // With no HOME, a .pgpass would be looked for in the working directory.
+      env: { HOME: devNull, ...env },
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: memoryMb },
     });

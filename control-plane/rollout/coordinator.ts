@@ -26,12 +26,13 @@ export function startCoordinator({ database, jobs, prepareTimeoutMs, log }: Opti
   let closed = false;
 
   async function change<T>(graph: string, work: (stream: Stream) => Promise<T>): Promise<T> {
-    const [result, job] = await withStream(
+    const [result, job, events] = await withStream(
       database,
       graph,
-      async (stream) => [await work(stream), await drive(stream, prepareTimeoutMs)] as const,
+      async (stream) => [await work(stream), await drive(stream, prepareTimeoutMs), stream.appended] as const,
     );
     if (job) jobs.enqueue({ ...job, attempts: 0 });
+    for (const { kind, version, actor } of events) log.info({ graph, version, actor }, kind);
     return result;
   }
 

@@ -17,6 +17,7 @@ export type Stream = Readonly<{
   now: Date;
   /** Includes what this transaction has appended. */
   graph: Graph;
+  appended: readonly Recorded[];
   append(actor: string, events: readonly GraphEvent[]): Promise<void>;
 }>;
 
@@ -76,6 +77,7 @@ export function withStream<T>(database: Database, name: string, work: (stream: S
       tx,
       now,
       graph: before,
+      appended: [] as Recorded[],
       async append(actor: string, added: readonly GraphEvent[]) {
         for (const event of added) {
           const { kind, version, ...data } = event;
@@ -85,6 +87,7 @@ export function withStream<T>(database: Database, name: string, work: (stream: S
             .values({ graph: name, position, format: EVENT_FORMAT, kind, version, data, actor, at: now });
           const recorded = { ...event, position, actor, at: now.toISOString() };
           await projectVersion(tx, name, recorded);
+          stream.appended.push(recorded);
           stream.graph = evolve(stream.graph, recorded);
         }
       },

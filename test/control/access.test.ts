@@ -16,13 +16,16 @@ beforeAll(async () => {
 });
 
 const clientWith = (token?: string) => new ControlClient({ url: plane.url, token });
-const tokenFor = async (name, scopes, graphs?) => clientWith((await createToken(plane.client, { name, scopes, graphs })).secret);
+const tokenFor = async (name, scopes, graphs?) =>
+  clientWith((await createToken(plane.client, { name, scopes, graphs })).secret);
 const PUSH = 'mutation ($bundle: JSON!) { push(graph: "shop", bundle: $bundle) { version { author } } }';
 
 it("needs a token over HTTP and over WebSocket", async () => {
   expect((await fetch(`${plane.url}/graphql`, { method: "POST" })).status).toBe(401);
   await expect(clientWith().request("{ __typename }")).rejects.toThrow("needs a token");
-  await expect(clientWith("wrong").watch("subscription { graphs { name } }", {}).next()).rejects.toThrow("does not know this token");
+  await expect(clientWith("wrong").watch("subscription { graphs { name } }", {}).next()).rejects.toThrow(
+    "does not know this token",
+  );
 });
 
 it("holds each token to its scopes and graphs, and names it in the history", async () => {
@@ -31,7 +34,10 @@ it("holds each token to its scopes and graphs, and names it in the history", asy
   const generator = await tokenFor("generator", ["gen"]);
   const owner = await tokenFor("owner", ["admin"], ["shop"]);
   const bundle = await bundleOf(withFields("a", "b"));
-  expect(await reader.request("{ graphs { name } jobs { graph } }")).toEqual({ graphs: [{ name: "shop" }], jobs: [{ graph: "shop" }] });
+  expect(await reader.request("{ graphs { name } jobs { graph } }")).toEqual({
+    graphs: [{ name: "shop" }],
+    jobs: [{ graph: "shop" }],
+  });
   expect(await generator.request("{ jobs { id } }")).toEqual({ jobs: [] });
   const refusals = [
     [reader, '{ graph(name: "blog") { name } }', 'does not cover graph "blog"'],
@@ -47,7 +53,8 @@ it("holds each token to its scopes and graphs, and names it in the history", asy
     [ci, "{ tokens { name } }", "admin scope"],
     [owner, 'mutation { createToken(name: "all", scopes: [admin]) { secret } }', "cannot manage tokens"],
   ] as const;
-  for (const [client, query, message] of refusals) await expect(client.request(query, { bundle })).rejects.toThrow(message);
+  for (const [client, query, message] of refusals)
+    await expect(client.request(query, { bundle })).rejects.toThrow(message);
   expect((await ci.request(PUSH, { bundle })).push.version.author).toBe("ci");
 });
 
@@ -82,7 +89,14 @@ it("warns of a written password, and masks it in every view", async () => {
 it("refuses bundles that are malformed, newer, or reach outside their folder", async () => {
   const send = (bundle) => plane.client.request(PUSH, { bundle });
   const at = (path) => ({ format: 1, entries: [path], files: { [path]: { text: "" } } });
-  for (const bundle of ["text", { ...at("a"), entries: ["b"] }, at("../a"), at("/etc/a"), at("C:/a"), at("a\\..\\..\\b")])
+  for (const bundle of [
+    "text",
+    { ...at("a"), entries: ["b"] },
+    at("../a"),
+    at("/etc/a"),
+    at("C:/a"),
+    at("a\\..\\..\\b"),
+  ])
     await expect(send(bundle)).rejects.toThrow("The bundle is not valid");
   const disguised = { ...at("a"), files: { a: { text: "shown", saved: Buffer.from("pulled").toString("base64") } } };
   await expect(send(disguised)).rejects.toThrow("The bundle is not valid");
@@ -94,7 +108,10 @@ it("lets the documented node role do a node's work, and not publish", async () =
   const role = `node_${crypto.randomUUID().slice(0, 8)}`;
   const grants = readFileSync("migrations/node-role.sql", "utf8");
   expect(readFileSync("docs/fleet.md", "utf8")).toContain(grants.slice(grants.indexOf("GRANT")));
-  await runSql(plane.databaseUrl, `CREATE ROLE ${role} LOGIN PASSWORD 'pw';\n${grants.replaceAll("gqlforge_node", role)}`);
+  await runSql(
+    plane.databaseUrl,
+    `CREATE ROLE ${role} LOGIN PASSWORD 'pw';\n${grants.replaceAll("gqlforge_node", role)}`,
+  );
   const url = Object.assign(new URL(plane.databaseUrl), { username: role, password: "pw" }).href;
   await using node = await simulateNode(url, "blog", "limited");
   await plane.push(withFields("a", "b"), { graph: "blog", canary: { stages: [5] }, wait: false });

@@ -22,8 +22,10 @@ beforeEach(async () => {
 const atPercent = (percent) => expect.poll(async () => (await node.desired()).candidate?.percent).toBe(percent);
 const look = async (fields) =>
   (await plane.client.request(`{ graph(name: "${graph}") { version(number: 2) { ${fields} } } }`)).graph.version;
-const mutate = (field, args = "") => plane.client.request(`mutation { ${field}(graph: "${graph}" ${args}) { __typename } }`);
-const held = (reason) => expect.poll(() => look("state reason")).toEqual({ state: "canary", reason: expect.stringMatching(reason) });
+const mutate = (field, args = "") =>
+  plane.client.request(`mutation { ${field}(graph: "${graph}" ${args}) { __typename } }`);
+const held = (reason) =>
+  expect.poll(() => look("state reason")).toEqual({ state: "canary", reason: expect.stringMatching(reason) });
 
 async function startCanary(plan = {}) {
   const pushed = plane.push(withFields("a", "b"), { graph, canary: { stages: [5, 25], bakeMs: 0, ...plan } });
@@ -41,7 +43,11 @@ it("advances a healthy canary through its stages, across a restart, and records 
   expect(describePush(outcome)).toBe("Version 2 is live on 1 node.");
   expect(said).toContain("Canary at 25%. The canary's error rate is 1.0% (1 of 100), against 2.0% (20 of 1000)");
   const { canary } = await look("canary { samples { stage stable { errorRate } canary { errorRate p95Ms } } }");
-  expect(canary.samples).toContainEqual({ stage: 1, stable: { errorRate: 0.02 }, canary: { errorRate: 0.01, p95Ms: 5 } });
+  expect(canary.samples).toContainEqual({
+    stage: 1,
+    stable: { errorRate: 0.02 },
+    canary: { errorRate: 0.01, p95Ms: 5 },
+  });
   expect(canary.samples.at(-1)).toMatchObject({ stage: 2, canary: { errorRate: 0 } });
 });
 
@@ -50,21 +56,28 @@ it("takes back a failing canary by itself, before its bake is over, on the sum o
   const { pushed } = await startCanary({ bakeMs: 3_600_000 });
   for (const each of [node, other]) await each.serve({ requests: 500 }, { requests: 30, errors: 30 });
   const outcome = await pushed;
-  expect(() => describePush(outcome)).toThrow("taken back. The canary's error rate is 100.0% (60 of 60), against 0.0% (0 of 1000)");
+  expect(() => describePush(outcome)).toThrow(
+    "taken back. The canary's error rate is 100.0% (60 of 60), against 0.0% (0 of 1000)",
+  );
   expect(node.report()).toMatchObject({ servingVersion: 1, canaryVersion: null });
 });
 
 it("takes back a slow canary", async () => {
   const { pushed } = await startCanary();
   await node.serve({ requests: 1000, ms: 10 }, { requests: 60, ms: 500 });
-  expect((await pushed).outcome).toMatchObject({ state: "aborted", reason: expect.stringContaining("took over 100 ms") });
+  expect((await pushed).outcome).toMatchObject({
+    state: "aborted",
+    reason: expect.stringContaining("took over 100 ms"),
+  });
 });
 
 it("holds on too little traffic and says so, refuses other pushes meanwhile, and can be promoted", async () => {
   const { pushed } = await startCanary();
   await node.serve({ requests: 900 }, { requests: 3, errors: 3 });
   await held(/^Too little traffic/);
-  await expect(plane.push(withFields("a", "c"), { graph })).rejects.toThrow("Version 2 is being rolled out as a canary.");
+  await expect(plane.push(withFields("a", "c"), { graph })).rejects.toThrow(
+    "Version 2 is being rolled out as a canary.",
+  );
   await expect(mutate("promote", "version: 7")).rejects.toThrow("The canary is version 2, not 7.");
   expect((await plane.cli(["status", "--graph", graph])).stdout).toMatch(/Stage 1 of 2, at 5%[\s\S]*Held\. Too little/);
   expect((await plane.cli(["promote", "--graph", graph])).stdout).toBe("Version 2 is live on 1 node.\n");
@@ -83,7 +96,9 @@ it("holds for a node that joins late, and ends the canary if that node cannot bu
   const { pushed } = await startCanary();
   await using late = await simulateNode(plane.databaseUrl, graph, `${graph}-late`, { silent: true, refuses: "No." });
   await node.serve({ requests: 1000 }, { requests: 100 });
-  await expect.poll(() => look("canary { latest { canary { requests } } }")).toMatchObject({ canary: { latest: { canary: { requests: 100 } } } });
+  await expect
+    .poll(() => look("canary { latest { canary { requests } } }"))
+    .toMatchObject({ canary: { latest: { canary: { requests: 100 } } } });
   expect((await node.desired()).candidate.percent).toBe(5);
   late.behaviour.silent = false;
   expect((await pushed).outcome).toMatchObject({ state: "aborted", refusals: [{ node: `${graph}-late` }] });
@@ -91,6 +106,7 @@ it("holds for a node that joins late, and ends the canary if that node cannot bu
 
 it("skips the canary of a first version, and refuses stages that do not rise", async () => {
   const push = (stages) => plane.push(withFields("a"), { graph: "first", canary: { stages } });
-  for (const stages of [[25, 5], [0], [100], [5, 101], []]) await expect(push(stages)).rejects.toThrow("rising percentages");
+  for (const stages of [[25, 5], [0], [100], [5, 101], []])
+    await expect(push(stages)).rejects.toThrow("rising percentages");
   expect(describePush(await push([5, 100]))).toContain("It had no canary");
 });

@@ -45,13 +45,21 @@ it("diffs, rolls back, and pulls the exact bytes without overwriting", async () 
   const { stdout } = await plane.cli(["diff"]);
   expect(stdout).toMatch(/^Version 1 to version 2:\nsafe: Field Query.c was added\.\n\n--- a\/app.graphql\n/);
   expect(stdout).toContain('+  c: String @expr(body: "c")');
-  expect((await plane.cli(["rollback", "-m", "Oops"])).stdout).toMatch(/^Rolled back from version 2\.\nVersion 1 is live/);
+  expect((await plane.cli(["rollback", "-m", "Oops"])).stdout).toMatch(
+    /^Rolled back from version 2\.\nVersion 1 is live/,
+  );
 
   using folder = makeFolder({ "app.graphql": "mine" });
-  expect(await plane.cli(["pull"], { cwd: folder.root })).toMatchObject({ code: 1, stderr: expect.stringContaining("--force") });
+  expect(await plane.cli(["pull"], { cwd: folder.root })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("--force"),
+  });
   expect(readFileSync(folder.path("app.graphql"), "utf8")).toBe("mine");
   await plane.cli(["pull", "1", "--force"], { cwd: folder.root });
-  expect([readFileSync(folder.path("app.graphql"), "utf8"), readFileSync(folder.path("parts/é b.graphql"))]).toEqual([entry, saved]);
+  expect([readFileSync(folder.path("app.graphql"), "utf8"), readFileSync(folder.path("parts/é b.graphql"))]).toEqual([
+    entry,
+    saved,
+  ]);
 });
 
 it("checks against the live version on a worker, and keeps nothing", async () => {
@@ -61,7 +69,9 @@ it("checks against the live version on a worker, and keeps nothing", async () =>
     code: 1,
     stdout: expect.stringContaining("breaking: Field Query.b was removed."),
   });
-  expect((await plane.client.request('{ graph(name: "checked") { versions { number } } }')).graph.versions).toHaveLength(1);
+  expect(
+    (await plane.client.request('{ graph(name: "checked") { versions { number } } }')).graph.versions,
+  ).toHaveLength(1);
 });
 
 it("makes, lists and revokes a token", async () => {
@@ -77,7 +87,10 @@ it("makes, lists and revokes a token", async () => {
 it("says what to do about an unreachable control plane, an unreachable database and a port in use", async () => {
   const port = await freePort();
   const { code, stderr } = await plane.cli(["status", "--url", `http://127.0.0.1:${port}`]);
-  expect([code, stderr]).toEqual([1, expect.stringMatching(/^error: Cannot reach the control plane.*\n {2}hint: Start one.*\n$/)]);
+  expect([code, stderr]).toEqual([
+    1,
+    expect.stringMatching(/^error: Cannot reach the control plane.*\n {2}hint: Start one.*\n$/),
+  ]);
   await expect(startTestControlPlane({ databaseUrl: `postgres://app:hunter2@127.0.0.1:${port}/x` })).rejects.toThrow(
     /^Cannot open the control database (?!.*hunter2)/,
   );

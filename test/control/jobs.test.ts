@@ -70,7 +70,7 @@ for (const backend of ["Postgres", "Redis"]) {
       const done = { state: "succeeded", attempts: 1, secret: null, result: { secret: "hunter2" } };
       await expect.poll(() => row("once")).toMatchObject(done);
       expect(await claimJob(database.sql, "once")).toBeUndefined();
-      expect((await row("once")).result.env).toEqual({ SHARED: "yes" });
+      expect((await row("once")).result.env).toEqual({ SHARED: "yes", HOME: "/dev/null" });
     });
 
     it("runs a job that the queue lost", async ({ expect }) => {
@@ -79,7 +79,11 @@ for (const backend of ["Postgres", "Redis"]) {
     });
 
     it("tries again after a passing fault, up to a limit, and never after a bad input", async ({ expect }) => {
-      await Promise.all([submit("flaky", { faults: 1 }), submit("down", { faults: 9 }), submit("bad", { act: "fail" })]);
+      await Promise.all([
+        submit("flaky", { faults: 1 }),
+        submit("down", { faults: 9 }),
+        submit("bad", { act: "fail" }),
+      ]);
       await expect.poll(() => row("flaky")).toMatchObject({ state: "succeeded", attempts: 2, error: null });
       const error = { message: "Cannot reach postgres://app:***@db/shop" };
       await expect.poll(() => row("down")).toMatchObject({ state: "failed", attempts: 2, secret: null, error });
@@ -105,8 +109,12 @@ for (const backend of ["Postgres", "Redis"]) {
 
     it("ends a job that takes too long or too much memory", async ({ expect }) => {
       await Promise.all([submit("spin", { act: "spin" }, "hasty"), submit("hog", { act: "hog" })]);
-      await expect.poll(() => row("spin")).toMatchObject({ state: "failed", error: { message: "The job took longer than its 0.1 s." } });
-      await expect.poll(() => row("hog")).toMatchObject({ state: "failed", error: { message: expect.stringContaining("32 MB") } });
+      await expect
+        .poll(() => row("spin"))
+        .toMatchObject({ state: "failed", error: { message: "The job took longer than its 0.1 s." } });
+      await expect
+        .poll(() => row("hog"))
+        .toMatchObject({ state: "failed", error: { message: expect.stringContaining("32 MB") } });
     });
 
     it("checks a push", async ({ expect }) => {
@@ -126,7 +134,9 @@ it.skipIf(!redisServer)("rolls back while Redis is down, and finishes a push onc
   await plane.push(withFields("a", "b"));
   await first[Symbol.asyncDispose]();
   await plane.push(withFields("a", "c"), { wait: false });
-  expect(await plane.client.request("mutation { rollback { live { number } } }")).toEqual({ rollback: { live: { number: 1 } } });
+  expect(await plane.client.request("mutation { rollback { live { number } } }")).toEqual({
+    rollback: { live: { number: 1 } },
+  });
   await using _second = await startRedis(port);
   // Against version 2 it would have been refused, for removing b.
   expect(await plane.push(withFields("a", "c"))).toMatchObject({ version: 3, state: "live" });

@@ -3,7 +3,11 @@ import { judgeErrors, judgeLatency } from "../../control-plane/domain/canary.js"
 import { LATENCY_BOUNDS_MS } from "../../migrations/protocol.js";
 
 const counts = ([errors, requests]) => ({ errors, requests, latency: [] });
-const timed = (byBound) => ({ errors: 0, requests: 0, latency: [...LATENCY_BOUNDS_MS, Infinity].map((ms) => byBound[ms] ?? 0) });
+const timed = (byBound) => ({
+  errors: 0,
+  requests: 0,
+  latency: [...LATENCY_BOUNDS_MS, Infinity].map((ms) => byBound[ms] ?? 0),
+});
 
 it.each([
   ["no errors", [0, 950], [0, 50], "healthy"],

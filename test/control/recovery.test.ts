@@ -16,7 +16,9 @@ it("lets two control planes start on one empty database and share its pushes", a
   await using one = planes[0];
   await using two = planes[1];
   await using _node = await simulateNode(database.url, "default", "n");
-  const pushes = await Promise.all([one, two, one, two].map((plane, i) => plane.push(withFields(`f${i}`), { allowBreaking: true })));
+  const pushes = await Promise.all(
+    [one, two, one, two].map((plane, i) => plane.push(withFields(`f${i}`), { allowBreaking: true })),
+  );
   expect(pushes.map(({ version }) => version).sort()).toEqual([1, 2, 3, 4]);
   const { rows } = await database.query("SELECT count(*)::int AS events, max(position) FROM gqlforge.events");
   expect(rows).toEqual([{ events: 20, max: 20 }]);
@@ -68,7 +70,9 @@ it("refuses a database, an event or a bundle in a newer format", async () => {
     "A stored bundle has format 2, and this release of GQLForge reads formats up to 1.",
   );
   await sql("UPDATE gqlforge.events SET format = 2 WHERE position = 5");
-  await expect(plane.client.request("mutation { replay { graph } }")).rejects.toThrow('Event 5 of graph "default" has format 2');
+  await expect(plane.client.request("mutation { replay { graph } }")).rejects.toThrow(
+    'Event 5 of graph "default" has format 2',
+  );
   await expect(plane.push(withFields("b"))).rejects.toThrow("has format 2");
   expect((await sql("SELECT state FROM gqlforge.versions")).rows).toEqual([{ state: "live" }]);
   await sql("UPDATE gqlforge.store SET format = 2");
@@ -89,7 +93,8 @@ it("prunes old heartbeats, traffic, usage and finished jobs, and nothing current
     INSERT INTO graphs VALUES ('held', 1, '{"candidate": {"attempt": 1}}', '{}');
     INSERT INTO traffic VALUES ('held', 1, 1, 1, 'n', 0, 0, '{}', '2000-01-01')`);
   await prune(database.sql).finally(database.close);
-  const left = async (table) => (await created.query(`SELECT graph FROM gqlforge.${table} ORDER BY 1`)).rows.map(({ graph }) => graph);
+  const left = async (table) =>
+    (await created.query(`SELECT graph FROM gqlforge.${table} ORDER BY 1`)).rows.map(({ graph }) => graph);
   for (const table of ["nodes", "usage", "samples", "jobs"]) expect(await left(table)).toEqual(["new"]);
   expect(await left("traffic")).toEqual(["held", "new"]);
 });
