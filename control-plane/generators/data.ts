@@ -13,6 +13,13 @@ export const looksLikeJson = (content: string): boolean => /^\s*[{[]/.test(conte
 
 const CUT_SHORT = "Check that the file is whole, and correct it there.";
 
+/** What copying and pasting leaves on a line, of which the parser's own message says nothing. */
+const SLIPS = [
+  [/^\s*```/, "it has a Markdown code fence"],
+  [/^\s*\/[/*]/, "it has a // or /* comment"],
+  [/\u00a0/, "it has a no-break space"],
+] as const;
+
 function jsonFailure(content: string, name: string, error: unknown): Failure {
   const message = messageOf(error);
   const position = Number(/at position (\d+)/.exec(message)?.[1] ?? (/end of JSON/.test(message) ? Infinity : NaN));
@@ -40,8 +47,11 @@ export async function parseData(content: string, name: string): Promise<unknown>
     return parse(content, { merge: true, logLevel: "error", maxAliasCount: 10_000 });
   } catch (error) {
     if (notJson) throw notJson;
-    const line = error instanceof YAMLParseError && error.linePos ? `:${error.linePos[0].line}` : "";
-    const reason = messageOf(error).replace(/ at line \d+, column.*/s, "");
-    throw new Failure(`${name}${line} is not valid YAML: ${reason}.`, CUT_SHORT);
+    const line = error instanceof YAMLParseError ? error.linePos?.[0].line : undefined;
+    const written = content.split("\n")[(line ?? 0) - 1] ?? "";
+    const slip = SLIPS.find(([pattern]) => pattern.test(written))?.[1];
+    const reason = slip ?? messageOf(error).replace(/ at line \d+, column.*/s, "");
+    const format = slip ? "JSON or YAML" : "YAML";
+    throw new Failure(`${name}${line ? `:${line}` : ""} is not valid ${format}: ${reason}.`, CUT_SHORT);
   }
 }

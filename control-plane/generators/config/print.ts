@@ -155,7 +155,9 @@ export function printConfig(config: Config): string {
     directive("upstream", config.upstream),
     ...(config.links ?? []).map((link) => directive("link", link)),
   ];
-  const comment = (config.comment ?? []).flatMap((line) => line.split(/\r\n?|\n/)).map((line) => `# ${line}`.trimEnd());
+  const comment = (config.comment ?? [])
+    .flatMap((line) => line.split(/\r\n?|\n/))
+    .map((line) => `# ${line.replace(/\p{Cc}/gu, "")}`.trimEnd());
   const schema =
     descriptionLines(config.description, "") +
     withDirectives("schema", { directives }, "") +

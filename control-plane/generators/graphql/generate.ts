@@ -17,6 +17,7 @@ import {
   isUnionType,
   print,
 } from "graphql";
+import { builtInScalars, isOpaque } from "../../../compiler/values/scalars.js";
 import { choose } from "../choose.js";
 import {
   bare,
@@ -66,7 +67,11 @@ function definitionOf(type: GraphQLNamedType): Definition {
   const element = elementOf(type);
   if (isScalarType(type)) {
     const url = type.specifiedByURL;
-    return { ...element, kind: "scalar", directives: url ? [directive("specifiedBy", { url })] : [] };
+    const directives = url ? [directive("specifiedBy", { url })] : [];
+    // The upstream's Date may be a number: it shares only its name with ours.
+    const ours = builtInScalars.get(type.name);
+    if (ours && !isOpaque(ours)) directives.push(directive("opaque"));
+    return { ...element, kind: "scalar", directives };
   }
   if (isEnumType(type)) return { ...element, kind: "enum", values: type.getValues().map(elementOf) };
   if (isUnionType(type)) return { ...element, kind: "union", members: type.getTypes().map(String) };

@@ -58,7 +58,8 @@ function usedParameters({ path, parameters, subject }: Operation, { notes, crede
     if (!Object.hasOwn(STYLES, String(parameter.in)) || parameter.name === undefined)
       return skip("the spec does not say where it goes");
     if (parameter.in === "header" && OWN_HEADERS.test(name)) return skip("GQLForge sets that header itself");
-    if (parameter.in === "header" && !/^[\w!#$%&'*+.^`|~-]+$/.test(name)) return skip("no header can have that name");
+    if (parameter.in !== "query" && !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      return skip(`no ${parameter.in} can have that name`);
     return !credentials.some((each) => each.in === parameter.in && each.name.toLowerCase() === name.toLowerCase());
   });
   return [...inPath, ...others];
