@@ -1,5 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { Args, Command, Flags } from "@oclif/core";
+import { graphFlags } from "../control/flags.js";
 
 const repeatable = (summary: string, helpValue: string) =>
   Flags.string({ summary, helpValue, multiple: true, multipleNonGreedy: true });
@@ -9,10 +10,10 @@ export default class Gen extends Command {
   static override description =
     "The kind of source is recognised from its content. What is skipped, or typed as JSON, is named on stderr.";
   static override examples = [
-    "<%= config.bin %> gen openapi.yaml > app.graphql",
-    "<%= config.bin %> gen protos/shop/v1/shop.proto --base-url http://localhost:50051 --out app.graphql",
-    '<%= config.bin %> gen https://api.example.com/graphql --header "Authorization: Bearer $TOKEN"',
-    "<%= config.bin %> gen postgres://localhost/shop --exclude 'audit_*'",
+    "gqlforge gen openapi.yaml > app.graphql",
+    "gqlforge gen protos/shop/v1/shop.proto --base-url http://localhost:50051 --out app.graphql",
+    'gqlforge gen https://api.example.com/graphql --header "Authorization: Bearer $TOKEN"',
+    "gqlforge gen postgres://localhost/shop --exclude 'audit_*'",
   ];
   static override strict = false;
   static override args = {
@@ -31,6 +32,9 @@ export default class Gen extends Command {
     include: repeatable("Map only the operations, methods or tables that match; * is any text.", "PATTERN"),
     exclude: repeatable("Leave out those that match.", "PATTERN"),
     "url-env": Flags.string({ summary: "The variable that will hold the database URL.", helpValue: "NAME" }),
+    job: Flags.boolean({ summary: "Run it on one of the control plane's workers." }),
+    "no-wait": Flags.boolean({ summary: "Print the job's id and return.", dependsOn: ["job"] }),
+    ...graphFlags,
     json: Flags.boolean({ summary: "Print the config, the notes and the count as JSON." }),
   };
 
@@ -43,7 +47,6 @@ export default class Gen extends Command {
     if (out !== undefined && sources.some((source) => resolve(source) === resolve(out)))
       this.error(`--out would overwrite the source, ${out}.`);
     const { gather } = await import("../../control-plane/generators/gather/gather.js");
-    const { deliver } = await import("../generated.js");
     const input = await gather({
       sources,
       folder: resolve(out === undefined ? "." : dirname(out)),
@@ -57,6 +60,12 @@ export default class Gen extends Command {
         urlEnv: flags["url-env"],
       },
     });
+    if (flags.job) {
+      const { connect } = await import("../control/client.js");
+      const { generateOnWorker } = await import("../control/jobs.js");
+      return generateOnWorker(await connect(flags), input, flags);
+    }
+    const { deliver } = await import("../generated.js");
     const { generate } = await import("../../control-plane/generators/generate.js");
     await deliver(await generate(input, () => {}), flags);
   }

@@ -1,16 +1,14 @@
 import type { Bundle } from "../../compiler/bundle/bundle.js";
 import { Failure } from "../../compiler/failure.js";
+import { awaitJob } from "./await-job.js";
 import { connect } from "./client.js";
 import { print, printJson, say } from "./output.js";
 import { BREAKING_HINT, formatChange, formatDiagnostics, hasErrors, REPORT_FIELDS, type Report } from "./report.js";
 
 type CheckJob = Readonly<{
-  finishedAt: string | null;
   error: { message: string; hint?: string } | null;
   report: Report | null;
 }>;
-
-const SLOW_MS = 3000;
 
 async function runCheckJob(bundle: Bundle, options: { url?: string; graph: string }): Promise<Report> {
   const client = await connect(options);
@@ -18,14 +16,7 @@ async function runCheckJob(bundle: Bundle, options: { url?: string; graph: strin
     "mutation ($graph: String!, $bundle: JSON!) { check(graph: $graph, bundle: $bundle) { id } }",
     { graph: options.graph, bundle },
   );
-  const slow = setTimeout(() => say(`Waiting for job ${check.id}. Are a worker and its queue running?`), SLOW_MS);
-  const query = `subscription ($id: ID!) { job(id: $id) { finishedAt error { message hint } report { ${REPORT_FIELDS} } } }`;
-  let last: CheckJob | undefined;
-  try {
-    for await ({ job: last } of client.watch<{ job: CheckJob }>(query, check)) if (last.finishedAt) break;
-  } finally {
-    clearTimeout(slow);
-  }
+  const last = await awaitJob<CheckJob>(client, check.id, `error { message hint } report { ${REPORT_FIELDS} }`);
   if (last?.report) return last.report;
   throw new Failure(`The check did not finish. ${last?.error?.message}`, last?.error?.hint ?? "Run it again.");
 }

@@ -1,5 +1,6 @@
 import { assertObjectType, buildSchema, type GraphQLFieldResolver, type GraphQLSchema } from "graphql";
 import type { ApiModule, Context } from "./context.js";
+import { genModule } from "./gen.js";
 import { graphsModule } from "./graphs.js";
 import { jobsModule } from "./jobs.js";
 import { publishingModule } from "./publishing.js";
@@ -13,6 +14,7 @@ const MODULES: readonly ApiModule[] = [
   reportsModule,
   publishingModule,
   jobsModule,
+  genModule,
   tokensModule,
 ];
 

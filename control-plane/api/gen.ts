@@ -1,0 +1,67 @@
+import { z } from "zod";
+import { describeDatabase } from "../../compiler/catalog/connection.js";
+import { Failure } from "../../compiler/failure.js";
+import { DATABASE_VARIABLES, type GenTask, requireReachableByWorker } from "../jobs/gen/database.js";
+import type { Job } from "../store/jobs.js";
+import { type ApiModule, apiError, authorize, type Context } from "./context.js";
+import { parseText } from "./inputs.js";
+import { submitJob } from "./jobs.js";
+
+const typeDefs = `
+  extend type Mutation {
+    "Generates a config. \`input\` is a source with all its files, as \`gqlforge gen --job\` sends it."
+    gen(graph: String! = "default", input: JSON!): Job!
+  }
+
+  extend type Job {
+    "The result of a gen job: {text, notes, mapped, withheld}."
+    generated: JSON
+  }
+`;
+
+const MAX_TITLE = 200;
+
+const strings = z.array(z.string());
+const files = { entries: strings.min(1), files: z.record(z.string(), z.string()) };
+const endpoint = z.strictObject({ url: z.string(), headers: strings }).optional();
+const taskShape = z.strictObject({
+  source: z.discriminatedUnion("kind", [
+    z.strictObject({ kind: z.enum(["openapi", "sql"]), ...files }),
+    z.strictObject({ kind: z.literal("graphql"), ...files, endpoint }),
+    z.strictObject({ kind: z.literal("protobuf"), ...files, protoPaths: strings }),
+    z.strictObject({ kind: z.literal("postgres"), url: z.string() }),
+  ]),
+  options: z
+    .strictObject({ baseUrl: z.string(), schemas: strings, include: strings, exclude: strings, urlEnv: z.string() })
+    .partial()
+    .default({}),
+  env: z.partialRecord(z.enum(DATABASE_VARIABLES), z.string()).default({}),
+});
+
+function parseTask(input: unknown): GenTask {
+  const { data, error } = taskShape.safeParse(input);
+  if (!data) {
+    const hint = "Send {source, options}, as `gqlforge gen --job` does.";
+    throw apiError("BAD_INPUT", `The input is not valid:\n${z.prettifyError(error)}`, hint);
+  }
+  try {
+    if (data.source.kind === "postgres") requireReachableByWorker(data.source.url, data.env);
+  } catch (fault) {
+    throw fault instanceof Failure ? apiError("BAD_INPUT", fault.message, fault.hint ?? "Correct the URL.") : fault;
+  }
+  return data;
+}
+
+function gen(_: unknown, { graph, input }: { graph: string; input: unknown }, context: Context): Promise<Job> {
+  authorize(context, "gen", graph);
+  const task = parseTask(input);
+  const { source } = task;
+  const from = source.kind === "postgres" ? describeDatabase(source.url) : source.entries.join(", ");
+  const title = parseText("source's name", `Generate from ${from}`.slice(0, MAX_TITLE)) ?? "";
+  return submitJob(context, { kind: "gen", graph, title, input: { kind: source.kind }, secret: task });
+}
+
+export const genModule: ApiModule = {
+  typeDefs,
+  resolvers: { Mutation: { gen }, Job: { generated: ({ kind, result }: Job) => (kind === "gen" ? result : null) } },
+};
