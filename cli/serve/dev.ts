@@ -4,7 +4,7 @@ import { type BundleOnDisk, readBundle } from "../../compiler/bundle/read.js";
 import { Failure, messageOf } from "../../compiler/failure.js";
 import { type Log, openLog } from "../../compiler/log.js";
 import { homeFolder, localFile } from "../../control-plane/home.js";
-import { type ControlPlane, startControlPlane } from "../../control-plane/start.js";
+import { type ControlPlane, startControlPlane, startWorker } from "../../control-plane/start.js";
 import type { HostFlags } from "../../data-plane/node/host.js";
 import { startNode } from "../../data-plane/node/node.js";
 import { watchBundle } from "../../data-plane/node/watch.js";
@@ -83,15 +83,16 @@ export async function runDev(flags: DevFlags): Promise<void> {
   const stopped = stopRequested();
   const log = await openLog("dev", "warn");
   say("Starting Postgres and a control plane…");
-  // One person owns this control plane, so its checks may see the environment that the node does.
-  const plane = await startControlPlane({ port: flags.controlPort, jobEnv: process.env, log }).catch((error) => {
+  const plane = await startControlPlane({ port: flags.controlPort, worker: false, log }).catch((error) => {
     throw error instanceof Failure
       ? new Failure(error.message, error.hint?.replace("--port", "--control-port"))
       : error;
   });
   try {
     if (flags.demo) await provideDemoDatabase(plane.databaseUrl);
-    await serve(plane, flags, first, log, stopped);
+    // One person owns this control plane, so its checks may see the environment that the node does.
+    const worker = await startWorker({ databaseUrl: plane.databaseUrl, jobEnv: process.env, log });
+    await serve(plane, flags, first, log, stopped).finally(worker.close);
   } finally {
     await plane.close();
   }

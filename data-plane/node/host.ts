@@ -54,7 +54,7 @@ export class Host {
     if (port !== undefined) await this.#listen(await this.#runWith({ port, host, workers, tls: undefined }));
   }
 
-  async prepare(version: string, blueprint: Blueprint, tolerateOutages = false): Promise<void> {
+  async prepare(version: string, blueprint: Blueprint, tolerateOutages: boolean): Promise<void> {
     const starting = this.#starting.then(async () => {
       if (this.#serving) return this.#running as Running;
       const listening = this.url !== undefined;

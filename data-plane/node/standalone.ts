@@ -32,7 +32,8 @@ export async function startStandalone({ files, watch, log, show, ...flags }: Sta
   async function serve({ blueprint, diagnostics }: Compilation, root: string): Promise<string> {
     show(diagnostics, root);
     if (!blueprint) throw new Failure("The config has errors.");
-    await host.prepare(String(version + 1), blueprint);
+    // With no version to fall back on elsewhere, an upstream that is down is better reported request by request.
+    await host.prepare(String(version + 1), blueprint, true);
     await host.route({ stable: String(++version) });
     const settings = host.restartNeeded(blueprint.server);
     if (settings.length > 0) log.warn(`The change to ${settings.join(" and ")} waits for a restart.`);

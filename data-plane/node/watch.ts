@@ -1,7 +1,7 @@
 import { type FSWatcher, watch } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { hashBundle } from "../../compiler/bundle/bundle.js";
-import { type BundleOnDisk, readBundle } from "../../compiler/bundle/read.js";
+import { type BundleOnDisk, pathOnDisk, readBundle } from "../../compiler/bundle/read.js";
 import { messageOf } from "../../compiler/failure.js";
 import { Loop } from "./loop.js";
 
@@ -24,7 +24,7 @@ export function watchBundle(
 
   // Folders, because a save that renames a new file into place ends a watch on the old one.
   function watchFolders({ root, bundle }: BundleOnDisk): void {
-    for (const folder of Object.keys(bundle.files).map((path) => dirname(join(root, path)))) {
+    for (const folder of Object.keys(bundle.files).map((path) => dirname(pathOnDisk(root, path)))) {
       if (folders.has(folder)) continue;
       const watcher = watch(folder, () => {
         clearTimeout(settling);

@@ -3,7 +3,7 @@ import { answerCalls, Caller } from "./calls.js";
 import { openLocalPlane, type Plane } from "./plane.js";
 
 // A terminal signals the whole process group, and the primary decides when its workers drain.
-for (const signal of ["SIGINT", "SIGTERM"] as const) process.on(signal, () => {});
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => {});
 
 const primary = new Caller<Pick<Plane, "metrics">>((call) => process.send?.(call));
 const plane = openLocalPlane(await openLog("worker"), () => primary.call("metrics"));

@@ -13,7 +13,7 @@ export interface SourceContext {
   readonly blueprint: Blueprint;
   readonly operator: Operator;
   readonly log: Log;
-  /** True when starting from the disk cache: a service that is down is then no reason to refuse. */
+  /** False for a pushed candidate. Otherwise a service that is down is no reason to refuse. */
   readonly tolerateOutages: boolean;
   /** For a stream, which holds its own lease because it may outlive the generation. */
   readonly resources: Resources;
