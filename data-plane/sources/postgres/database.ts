@@ -62,12 +62,12 @@ export async function openDatabase(link: DatabaseLink, context: SourceContext): 
       return { value, close: () => value.close() };
     },
   );
-  if (!context.tolerateOutages) {
-    await pool.verify().catch((cause: unknown) => {
-      const message = `Cannot connect to ${describeDatabase(url)}: ${messageOf(cause)}`;
-      throw new Failure(message, "Check the Postgres link's URL, and that the database is running.", { cause });
-    });
-  }
+  const verified = pool.verify().catch((cause: unknown) => {
+    const message = `Cannot connect to ${describeDatabase(url)}: ${messageOf(cause)}`;
+    throw new Failure(message, "Check the Postgres link's URL, and that the database is running.", { cause });
+  });
+  if (context.tolerateOutages) verified.catch((failure: Failure) => log.warn(failure.message));
+  else await verified;
   const counts = context.countsOf("postgres");
   const counted = async (running: Promise<Outcome>): Promise<Outcome> => {
     const started = performance.now();
