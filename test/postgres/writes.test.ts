@@ -140,3 +140,17 @@ it("rolls back a write whose rows are over the limit", async () => {
   expect(await api.refusal('mutation { deleteLike(name: "many") { id } }')).toMatch(/^LIMIT_EXCEEDED/);
   expect(await stored()).toHaveLength(103);
 });
+
+it("makes one transaction of a field with several writes", async () => {
+  expect(await api.refusal("mutation { pair(first: {}, age: -1) }")).toMatch(/^CHECK_VIOLATION/);
+  expect(await api.refusal("mutation { pair(first: {teamId: 5}, age: 1) }")).toMatch(/^FOREIGN_KEY_VIOLATION/);
+  expect(await stored()).toHaveLength(2);
+  await mutate("pair(first: {}, age: 1)");
+  expect(await stored()).toHaveLength(4);
+});
+
+it("lets a later step read what an earlier one wrote, and caches none of it", async () => {
+  expect(await mutate('createAndRead(input: {name: "C"}) { name }')).toEqual({ name: "C" });
+  expect(await api.refusal("mutation { createAndRead(input: {teamId: 5}) { name } }")).toMatch(/^FOREIGN_KEY/);
+  expect(await api.data("{ user(id: 4) { name } }")).toEqual({ user: null });
+});
