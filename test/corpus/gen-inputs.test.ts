@@ -6,11 +6,12 @@ import {
   findBreakingChanges,
   findDangerousChanges,
   getIntrospectionQuery,
+  isScalarType,
 } from "graphql";
 import { describe, expect, it } from "vitest";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
-import { generateFrom } from "../support/generate.js";
+import { generateFiles, generateFrom } from "../support/generate.js";
 
 const corpus = (path) => resolve("../shared/corpus", path);
 
@@ -51,6 +52,16 @@ describe("OpenAPI", () => {
   );
 });
 
+it.each(["petstore/petstore-3.1.yaml", "real/figma.yaml", "real/netlify.yml", "real/discord.json"])(
+  "refuses the first half of %s",
+  async (file) => {
+    const content = readFileSync(corpus(`openapi/${file}`), "utf8");
+    await expect(generateFiles({ half: content.slice(0, content.length / 2) })).rejects.toThrow(
+      /cut short|is not valid/,
+    );
+  },
+);
+
 describe("GraphQL", () => {
   it.each(rows("graphql"))("%s is served with the same schema", async (file, root, queries, mutations) => {
     const path = corpus(`graphql/${file}`);
@@ -65,8 +76,11 @@ describe("GraphQL", () => {
       ? buildClientSchema(JSON.parse(content))
       : buildSchema(content, { assumeValidSDL: true });
     const changes = [...findBreakingChanges(original, schema), ...findDangerousChanges(original, schema)];
+    // A field that lost its scalar would be a change of its own.
+    const scalars = Object.keys(original.getTypeMap()).filter((name) => isScalarType(original.getType(name)));
     const matters = ({ type, description }) =>
-      !type.startsWith("DIRECTIVE_") && !description.startsWith("Standard scalar");
+      !type.startsWith("DIRECTIVE_") &&
+      !scalars.some((name) => new RegExp(`^(Standard scalar )?${name} was removed`).test(description));
     expect(changes.filter(matters)).toEqual([]);
   });
 });

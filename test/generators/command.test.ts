@@ -75,6 +75,8 @@ describe("sources", () => {
     ["openapi: 3.0.0\ninfo:\n  title: Cut", 'has no "paths"'],
     ['openapi: 3.0.0\npaths:\n  "/a', ":3 is not valid YAML"],
     ["```yaml\nopenapi: 3.0.0\npaths: {}\n```", ":1 is not valid JSON or YAML: it has a Markdown code fence"],
+    ["openapi: 3.0.0\npaths:\n  /a:\n    get:\n      summ", "ends in the middle of an operation"],
+    ["openapi: 3.0.0\npaths:\n  /a: { $ref: '#/components/a' }\n  /b: { $ref: '#/components/b' }\n", "seems cut short"],
     ["swagger: '1.2'\npaths: {}", 'gives its OpenAPI version as "1.2"'],
     ["type Query {\n  a: ", ":2 is not a valid GraphQL schema: Syntax Error"],
     ["type Query { a: Gone, b: Lost }", 'Unknown type "Gone". (and 1 more)'],

@@ -14,6 +14,7 @@ import { type Credential, credentialsOf, readCredentials } from "./security.js";
 import { serverUrls } from "./servers.js";
 import { openSpec, type Spec } from "./spec.js";
 import { swaggerServers } from "./swagger.js";
+import { refuseTruncated } from "./truncation.js";
 import { paragraphs, Types } from "./types.js";
 
 const ENCODINGS = {
@@ -109,6 +110,7 @@ function comment(spec: Spec, credentials: readonly Credential[]): string[] {
 export const generateFromOpenApi: Generator<OpenApiSource> = async (source, options, progress) => {
   progress("Reading the OpenAPI description");
   const spec = await openSpec(source);
+  refuseTruncated(spec, source.files[spec.location] ?? "");
   const notes = new Notes();
   const types = new Types(spec, notes);
   const schemes = readCredentials(spec, notes);
