@@ -24,16 +24,18 @@ async function runCheckJob(bundle: Bundle, options: { url?: string; graph: strin
 /** All of `check --job`: prints the report, and throws a Failure if a push would be refused. */
 export async function checkOnControlPlane(
   bundle: Bundle,
-  options: Readonly<{ url?: string; graph: string; json?: boolean }>,
+  options: Readonly<{ url?: string; graph: string; json?: boolean; "n-plus-one-queries"?: boolean }>,
 ): Promise<void> {
   const report = await runCheckJob(bundle, options);
   const { against, changes, diagnostics, objection } = report;
-  if (options.json) printJson({ ok: objection === null, ...report });
+  const nPlusOne = options["n-plus-one-queries"] && diagnostics.some(({ code }) => code === "n-plus-one");
+  if (options.json) printJson({ ok: !objection && !nPlusOne, ...report });
   else {
     formatDiagnostics(diagnostics).forEach(say);
     changes.map(formatChange).forEach(print);
   }
   if (objection) throw new Failure(objection, hasErrors(diagnostics) ? "Correct them and check again." : BREAKING_HINT);
+  if (nPlusOne) throw new Failure("The config has N+1 fields.", "Batch them as the warnings above suggest.");
   const compared =
     against === null ? "No version is live to compare it with" : `It breaks no client of version ${against}`;
   if (!options.json) print(`The config is valid. ${compared}.`);

@@ -51,7 +51,13 @@ export async function openQueue(
     return { connection, prefix: "gqlforge" };
   };
   const postgres = {
-    connection: { ...database.config, max: 2, schema: "gqlforge_queue", migrate: true } as PostgresPoolConfig,
+    connection: {
+      ...database.config,
+      max: 2,
+      query_timeout: 30_000,
+      schema: "gqlforge_queue",
+      migrate: true,
+    } as PostgresPoolConfig,
   };
 
   const producers = new Map<string, Producer>();

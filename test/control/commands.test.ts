@@ -1,7 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
-import { beforeAll, expect, it } from "vitest";
+import { beforeAll, expect, it, vi } from "vitest";
+import { checkOnControlPlane } from "../../cli/control/check-job.js";
 import { runCli, spawnCli } from "../support/cli.js";
-import { startTestControlPlane } from "../support/control-plane.js";
+import { bundleOf, startTestControlPlane } from "../support/control-plane.js";
 import { makeFolder } from "../support/folder.js";
 import { freePort } from "../support/port.js";
 import { BROKEN, withFields } from "./configs.js";
@@ -72,6 +73,17 @@ it("checks against the live version on a worker, and keeps nothing", async () =>
   expect(
     (await plane.client.request('{ graph(name: "checked") { versions { number } } }')).graph.versions,
   ).toHaveLength(1);
+});
+
+it("fails a check job on an N+1 field only when asked to", async () => {
+  const bundle = await bundleOf(`schema { query: Query }
+    type Query { posts: [Post] @http(url: "http://127.0.0.1/posts") }
+    type Post { id: Int, likes: Int @http(url: "http://127.0.0.1/likes/{{.value.id}}") }`);
+  vi.stubEnv("GQLFORGE_TOKEN", plane.token);
+  const check = (strict) =>
+    checkOnControlPlane(bundle, { url: plane.url, graph: "lists", "n-plus-one-queries": strict });
+  await check(false);
+  await expect(check(true).finally(vi.unstubAllEnvs)).rejects.toThrow("The config has N+1 fields.");
 });
 
 it("makes, lists and revokes a token", async () => {

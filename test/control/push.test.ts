@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, beforeEach, expect, it } from "vitest";
+import { afterAll, beforeAll, beforeEach, expect, it, vi } from "vitest";
 import { describePush } from "../../cli/control/push.js";
 import { bundleOf, startTestControlPlane } from "../support/control-plane.js";
 import { runSql } from "../support/postgres.js";
@@ -155,6 +155,22 @@ it("refuses a breaking change, saying how often it was used, unless it is allowe
   expect(refused.said).toContain("Query.c was removed. Used by 0 requests so far, but usage has not been observed");
   expect(() => describePush(refused)).toThrow("It makes 2 breaking changes to version 1.");
   expect(await push(withFields("a"), { allowBreaking: true })).toMatchObject({ state: "live" });
+});
+
+it("refuses the removal of a route that clients use", async () => {
+  await using one = await node("one");
+  await push(withFields("a").replace("@expr", '@rest(path: "/a") @expr'));
+  await one.use({ "GET /a": 7 });
+  const { state, said } = await push(withFields("a"));
+  expect([state, said]).toEqual(["rejected", expect.stringContaining("Route GET /a was removed. Used by 7 requests")]);
+});
+
+it("keeps the worker's variables from a check, and says that tables are unverified", async () => {
+  vi.stubEnv("SHOP_URL", plane.databaseUrl);
+  await plane.restart().finally(vi.unstubAllEnvs);
+  const { state, said } = await push(`schema @link(type: Postgres, src: "{{.env.SHOP_URL}}") { query: Query }
+    type Query { total: Int @postgres(table: "absent", operation: COUNT) }`);
+  expect([state, said]).toEqual(["live", expect.stringContaining("tables-unverified")]);
 });
 
 it("only warns of removing what was unused through a whole observed window", async () => {
