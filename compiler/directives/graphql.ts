@@ -2,9 +2,10 @@ import { typeNameOf } from "../blueprint/types.js";
 import type { DirectiveUse } from "../config/model.js";
 import { compileArgument, isGraphQLName, type NamedArgument } from "../http/graphql-arguments.js";
 import { compileHeaders, type HeaderArg } from "../http/headers.js";
+import { mergesCalls } from "../http/methods.js";
 import { printReference } from "../http/parameters.js";
 import { compileUrl } from "../http/url.js";
-import { type Reference, referencesOf } from "../template/template.js";
+import { argumentsAmong, type Reference, referencesOf } from "../template/template.js";
 import type { CallPattern, FieldContext, ResolverDirective } from "./directive.js";
 import type { HttpCall } from "./http.js";
 
@@ -73,7 +74,8 @@ function callPattern(
   const varies = [...inAddress, ...inArguments].some(
     ({ root }) => root === "value" || (root === "args" && context.root),
   );
-  if (batch || (!varies && (dedupe || context.upstream.batch.declared))) return { kind: "batched" };
+  if (batch) return { kind: "batched", splitBy: argumentsAmong(inAddress, context.field.args) };
+  if (!varies && (dedupe || context.upstream.batch.declared)) return { kind: "batched" };
   return {
     kind: "per-parent",
     fix: varies ? "Add batch: true to its @graphQL." : "Add dedupe: true, as every parent makes the same call.",
@@ -122,17 +124,19 @@ function compile(use: DirectiveUse<GraphQLArgs>, context: FieldContext): GraphQL
     ...url.path.filter((part) => typeof part !== "string"),
     ...[...parameters, ...headers].flatMap(({ value }) => referencesOf(value)),
   ];
+  const batch = mergesCalls(use, "batch", false, context);
+  const dedupe = mergesCalls(use, "dedupe", false, context);
   return {
     kind: "graphql",
-    calls: callPattern(args, inAddress, inArguments, context),
+    calls: callPattern({ batch, dedupe }, inAddress, inArguments, context),
     coordinate,
     address: { url, query: parameters, headers },
     operation: context.root ?? "query",
     name,
     args: compiled,
     typeName: typeNameOf(context.field.type),
-    batch: args.batch ?? false,
-    dedupe: args.dedupe ?? false,
+    batch,
+    dedupe,
     hasStreamUrl: Boolean(streamUrl),
   };
 }

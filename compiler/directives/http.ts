@@ -3,6 +3,7 @@ import type { DirectiveUse } from "../config/model.js";
 import { callPattern, compileBatch, type HttpBatch } from "../http/batch.js";
 import { compileBody, type Encoding } from "../http/body.js";
 import { compileHeaders, type Header, type HeaderArg } from "../http/headers.js";
+import { mayBeRead, mergesCalls } from "../http/methods.js";
 import {
   compileBodyStyles,
   compilePathStyles,
@@ -202,7 +203,7 @@ function compile(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpResolv
       ? { call: whole, batch: undefined }
       : compileBatch(whole, { replyPath, bodyIsText: typeof args.body === "string", at }, context);
   if (split === undefined) return undefined;
-  const dedupe = args.dedupe ?? false;
+  const dedupe = mergesCalls(use, "dedupe", !mayBeRead(whole.method), context);
   return {
     kind: "http",
     calls: callPattern(split.call, { batched: split.batch !== undefined, dedupe }, context),

@@ -1,3 +1,4 @@
+import { forwardsAuthorization } from "../auth/providers.js";
 import type { DirectiveUse } from "../config/model.js";
 import { isHeaderName, MANAGED_HEADERS } from "../http/headers.js";
 import { checkOperatorUrl } from "../http/url.js";
@@ -112,7 +113,7 @@ function compileAllowedHeaders(use: DirectiveUse<UpstreamArgs>, config: ConfigCo
     } else return [name.toLowerCase()];
     return [];
   });
-  return [...new Set(names)];
+  return [...new Set([...names, ...(forwardsAuthorization(config) ? ["authorization"] : [])])];
 }
 
 function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): UpstreamSettings {

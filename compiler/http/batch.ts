@@ -1,7 +1,13 @@
 import type { SourceSpan } from "../diagnostic.js";
 import type { CallPattern, FieldContext } from "../directives/directive.js";
 import type { HttpCall } from "../directives/http.js";
-import { type Reference, referencesOf, type Template, type TemplateRoot } from "../template/template.js";
+import {
+  argumentsAmong,
+  type Reference,
+  referencesOf,
+  type Template,
+  type TemplateRoot,
+} from "../template/template.js";
 import { printReference, type QueryParameter } from "./parameters.js";
 
 /** Where the keys of a batch go: in one query parameter, or one to an item in a list that is the body. */
@@ -85,7 +91,7 @@ export function callPattern(
           kind: "per-parent",
           fix: `Remove ${printReference(ofParent)} from the call: only the key may differ within a batch.`,
         }
-      : { kind: "batched" };
+      : { kind: "batched", splitBy: argumentsAmong(references, context.field.args) };
   // A root field's arguments differ from parent to parent when @call reaches it.
   const varying = ofParent ?? (context.root ? references.find(({ root }) => root === "args") : undefined);
   if (varying === undefined)

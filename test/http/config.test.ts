@@ -75,7 +75,9 @@ describe("checking @http, @graphQL and @upstream", () => {
     ['@graphQL(args: [{key: "id", value: "{{.value.id}}"}], dedupe: true)', "batch: true"],
   ])("knows whether the calls of %s grow with its parents", async (directive, fix) => {
     const { blueprint } = await compileField(directive);
-    const calls = fix ? { kind: "per-parent", fix: expect.stringContaining(fix) } : { kind: "batched" };
+    const calls = fix
+      ? { kind: "per-parent", fix: expect.stringContaining(fix) }
+      : expect.objectContaining({ kind: "batched" });
     expect(blueprint && allResolvers(blueprint.schema)).toContainEqual(expect.objectContaining({ calls }));
   });
 });

@@ -34,6 +34,36 @@ describe("dedupe", () => {
     expect(both.upstream.received.filter(({ path }) => path === "/item")).toHaveLength(2);
   });
 
+  it("makes one call for each distinct parent", async () => {
+    await using both = await startBoth(
+      `type Query { posts: [Post] @http(path: "/posts") }
+       type Post { id: ID lang: String user: String
+         @http(path: "/users/{{.value.id}}", headers: [{key: "x-lang", value: "{{.value.lang}}"}], dedupe: true) }`,
+      ({ path, headers }) =>
+        path === "/posts"
+          ? [
+              [1, "en"],
+              [2, "en"],
+              [1, "en"],
+              [1, "fr"],
+              [null, "en"],
+              ["..", "en"],
+            ].map(([id, lang]) => ({ id, lang }))
+          : `${path} ${headers["x-lang"]}`,
+    );
+    const { data, errors } = await both.query("{ posts { user } }");
+    expect(data.posts.map(({ user }) => user)).toEqual([
+      "/users/1 en",
+      "/users/2 en",
+      "/users/1 en",
+      "/users/1 fr",
+      null,
+      null,
+    ]);
+    expect(errors).toMatchObject([{ path: ["posts", 5, "user"] }]);
+    expect(both.upstream.requests).toHaveLength(4);
+  });
+
   it("never merges mutations", async () => {
     const { open, opened } = gate();
     await using both = await startBoth(types, () => opened.then(() => "ok"));

@@ -5,7 +5,6 @@ import type { RequestContext } from "../../engine/request.js";
 import { type Outgoing, outgoingKey, type Reply, readJson, upstreamError } from "../http/message.js";
 import type { BuildOutgoing } from "../http/outgoing.js";
 import { splitBatch } from "../shared/batch-keys.js";
-import { eachParent } from "../shared/each-parent.js";
 import type { Gatherer } from "../shared/gatherer.js";
 
 /** Gives the JSON of a reply. */
@@ -25,26 +24,6 @@ export function readReply(reply: Reply, outgoing: Outgoing): unknown {
     if (isRecord(details) && Array.isArray(details.errors) && details.errors.length > 0) return details;
     throw error;
   }
-}
-
-export const loadEach = ({ build, post, read }: Calls): Load =>
-  eachParent((parent, args, request) => {
-    const outgoing = build(parent, args, request);
-    return outgoing ? post(outgoing, request).then(read) : Promise.resolve(null);
-  });
-
-/** Parents of one step that make the same call share it. */
-export function loadDistinct({ build, post, read }: Calls): Load {
-  return (parents, args, request) => {
-    const made = new Map<string, Promise<unknown>>();
-    const postOnce: Post = (outgoing) => {
-      const key = outgoingKey(outgoing);
-      const call = made.get(key) ?? post(outgoing, request);
-      made.set(key, call);
-      return call;
-    };
-    return loadEach({ build, post: postOnce, read })(parents, args, request);
-  };
 }
 
 async function sendBatch(

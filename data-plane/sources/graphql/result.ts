@@ -10,13 +10,14 @@ type Path = readonly (string | number)[];
 const PRIVATE_EXTENSIONS = /^(code|stack|stack_?trace|exception|internal|debug.*|trace|originalError)$/i;
 const CLIENT_MISTAKES = new Set(["BAD_USER_INPUT", "UNAUTHENTICATED", "FORBIDDEN"]);
 
-export function toFieldError(error: unknown): FieldError {
+export function toFieldError(error: unknown, below?: Path): FieldError {
   const { message, extensions } = isRecord(error) ? error : { message: error, extensions: undefined };
   const all = isRecord(extensions) ? extensions : {};
   const code = typeof all.code === "string" ? all.code : "UPSTREAM_ERROR";
   return new FieldError(code, typeof message === "string" ? message : "The upstream reported an error.", {
     extensions: Object.fromEntries(Object.entries(all).filter(([name]) => !PRIVATE_EXTENSIONS.test(name))),
     status: CLIENT_MISTAKES.has(code) ? undefined : 502,
+    below,
   });
 }
 
@@ -31,19 +32,31 @@ function firstNull(value: unknown): Path | undefined {
   return undefined;
 }
 
+/** An upstream's path in the client's names, as far as each step has just one. */
+function clientPath([step, ...rest]: Path, scope: Scope | undefined): Path {
+  if (typeof step === "number") return [step, ...clientPath(rest, scope)];
+  const candidates = [...(scope?.branches.values() ?? [])].flatMap((branch) => [...branch.values()]);
+  const wanted = candidates.filter(({ alias }) => alias === step);
+  const [name, ...others] = new Set(wanted.flatMap(({ responseKeys }) => [...responseKeys]));
+  return name === undefined || others.length > 0 ? [] : [name, ...clientPath(rest, wanted[0]?.below)];
+}
+
 /** Puts errors in the places of a value that other requests may share, so it copies what it changes. */
 class Placement {
   value: unknown;
+  readonly #scope: Scope | undefined;
   readonly #copies = new Set<unknown>();
 
-  constructor(value: unknown) {
+  constructor(value: unknown, scope: Scope | undefined) {
+    this.#scope = scope;
     this.value = value;
   }
 
   /** At the end of `path`, or at the null that the error has bubbled up to. False if the path leads nowhere. */
-  place(error: FieldError, path: Path): boolean {
+  place(reported: unknown, path: Path): boolean {
     let holder = this as unknown as Record<string | number, unknown>;
     let key: string | number = "value";
+    let depth = 0;
     for (const next of path) {
       const inner: unknown = holder[key];
       if (!isHolder(inner)) break;
@@ -53,7 +66,9 @@ class Placement {
       holder[key] = copy;
       holder = copy as typeof holder;
       key = next;
+      depth++;
     }
+    const error = toFieldError(reported, clientPath(path, this.#scope).slice(depth));
     const earlier = holder[key];
     // A place holds one error, so a further one adds its message.
     if (!(earlier instanceof FieldError)) holder[key] = error;
@@ -63,21 +78,25 @@ class Placement {
 }
 
 /** The value of the root field `name` in a GraphQL response, with each error in the place that it concerns. */
-export function readResult(result: unknown, name: string, log: Log): unknown {
+export function readResult(result: unknown, name: string, scope: Scope | undefined, log: Log): unknown {
   if (!isRecord(result) || !("data" in result || "errors" in result))
     return new FieldError("UPSTREAM_ERROR", "The upstream's reply is not a GraphQL response.");
   const value = isRecord(result.data) && Object.hasOwn(result.data, name) ? result.data[name] : null;
   if (isAbsent(result.errors)) return value;
-  const placement = new Placement(value);
+  const placement = new Placement(value, scope);
   const homeless = [result.errors].flat().filter((error) => {
     const path =
       isRecord(error) && Array.isArray(error.path) && error.path[0] === name ? error.path.slice(1) : undefined;
-    return !(path && placement.place(toFieldError(error), path));
+    return !(path && placement.place(error, path));
   });
-  for (const error of homeless.map(toFieldError)) {
+  for (const error of homeless) {
     const path = firstNull(placement.value) ?? firstNull(value);
     if (path) placement.place(error, path);
-    else log.warn({ field: name, reason: error.message }, "A GraphQL upstream reported an error beside complete data.");
+    else
+      log.warn(
+        { field: name, reason: toFieldError(error).message },
+        "A GraphQL upstream reported an error beside complete data.",
+      );
   }
   return placement.value;
 }

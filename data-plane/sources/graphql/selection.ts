@@ -11,6 +11,8 @@ export type Wanted = {
   readonly field: Field | undefined;
   readonly args: readonly ArgumentNode[];
   readonly below: Scope | undefined;
+  /** What the client calls it; nothing if only a resolver reads it. */
+  readonly responseKeys: Set<string>;
   /** Where the engine reads it. */
   key: string;
   /** Where the upstream returns it: elsewhere only if two possible types give `key` different shapes. */
@@ -99,11 +101,13 @@ export class UpstreamSelection {
     const signature = signatureOf(property, args);
     const branchName = scope.abstract ? objectType : COMMON;
     const existing = scope.branches.get(COMMON)?.get(signature) ?? scope.branches.get(branchName)?.get(signature);
+    if (selected) existing?.responseKeys.add(selected.responseKey);
     if (existing) return existing;
     if (++this.#fields > this.#mostFields)
       throw limitExceeded("fields", this.#mostFields, "The number of fields to ask an upstream for");
     const below = field && this.#scopeOf(typeNameOf(field.type), field.discriminator);
-    const wanted = { property, field, args, below, key: property, alias: property };
+    const responseKeys = new Set(selected ? [selected.responseKey] : []);
+    const wanted = { property, field, args, below, responseKeys, key: property, alias: property };
     scope.branches.set(branchName, (scope.branches.get(branchName) ?? new Map()).set(signature, wanted));
     const isAliased = selected && args.length > 0 && selected.responseKey !== selected.field.name;
     const same = this.#bySignature.get(signature) ?? {

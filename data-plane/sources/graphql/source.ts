@@ -2,13 +2,14 @@ import type { GraphQLResolver } from "../../../compiler/directives/graphql.js";
 import { FieldError } from "../../engine/field-error.js";
 import type { Load, Loader, Site } from "../../engine/port.js";
 import { openClient } from "../http/client.js";
+import { type Call, loadDistinct, loadEach } from "../http/each-call.js";
 import { bindEndpoint, type Endpoint } from "../http/endpoint.js";
 import { outgoingKey } from "../http/message.js";
 import type { BuildOutgoing } from "../http/outgoing.js";
 import { Gatherer } from "../shared/gatherer.js";
 import { InFlight } from "../shared/in-flight.js";
 import type { OpenSource, SourceContext } from "../source.js";
-import { type Calls, loadBatched, loadDistinct, loadEach, type Post, type Results, readReply } from "./calls.js";
+import { type Calls, loadBatched, type Post, type Results, readReply } from "./calls.js";
 import { bindOperation } from "./operation.js";
 import { readResult, restoreKeys } from "./result.js";
 import { UpstreamSelection } from "./selection.js";
@@ -22,7 +23,8 @@ type Services = Readonly<{ context: SourceContext; post: Post; postShared: Post;
 function chooseLoad(resolver: GraphQLResolver, calls: Calls, reads: boolean, { context, gatherer }: Services): Load {
   const { declared, maxSize } = context.blueprint.upstream.batch;
   if (reads && resolver.batch) return loadBatched(calls, gatherer, maxSize);
-  return reads && declared ? loadDistinct(calls) : loadEach(calls);
+  const call: Call = (outgoing, request) => calls.post(outgoing, request).then(calls.read);
+  return (reads && (declared || resolver.dedupe) ? loadDistinct : loadEach)(calls.build, call);
 }
 
 function createLoader(resolver: GraphQLResolver, site: Site, endpoint: Endpoint, services: Services): Loader {
@@ -42,7 +44,7 @@ function createLoader(resolver: GraphQLResolver, site: Site, endpoint: Endpoint,
   };
   const read = (result: unknown): unknown => {
     if (result instanceof Error) return result;
-    const value = readResult(result, resolver.name, context.log);
+    const value = readResult(result, resolver.name, root, context.log);
     return renames && root ? restoreKeys(value, root) : value;
   };
   const post = reads && resolver.dedupe ? services.postShared : services.post;

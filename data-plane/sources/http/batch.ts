@@ -10,7 +10,7 @@ import { Gatherer } from "../shared/gatherer.js";
 import { bindOptional } from "../shared/headers.js";
 import type { SourceContext } from "../source.js";
 import { bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
-import { type Outgoing, outgoingKey } from "./message.js";
+import { type Finish, type Outgoing, outgoingKey } from "./message.js";
 import type { BuildOutgoing } from "./outgoing.js";
 import { DELIMITERS, encode } from "./styles.js";
 
@@ -20,7 +20,7 @@ type Matches = ReadonlyMap<string, readonly unknown[] | Error>;
 type BatchParts = Readonly<{
   build: BuildOutgoing;
   fetch(outgoing: Outgoing, request: RequestContext): Promise<unknown>;
-  finish: Evaluate | undefined;
+  finish: Finish | undefined;
   delayMs: number;
 }>;
 
@@ -47,8 +47,7 @@ function bindCarrier(batch: HttpBatch, operator: Operator): Carrier {
     return {
       // An item holds one key, even one that is a list.
       readKey: (parent, args, request) => keyText(readKey(parent, args, request)),
-      rest: (parent, args, request) =>
-        stringifyJson(others.map((read) => [read(parent, args, request)].filter((each) => each !== undefined))),
+      rest: (parent, args, request) => stringifyJson(others.map((read) => ({ value: read(parent, args, request) }))),
       print: (_key, parent, args, request) => stringifyJson(item(parent, args, request)),
       split: (_base, items, maxSize) => splitBatch(items, maxSize),
       fill: (base, texts) => ({ ...base, body: `[${texts.join(",")}]` }),
@@ -156,7 +155,7 @@ export function planBatch(
       for (const index of members) {
         const value = pick(keysOf[index] as string | string[], matches);
         try {
-          values[index] = finish && !(value instanceof Error) ? finish(value, args[index] as Args, request) : value;
+          values[index] = finish && !(value instanceof Error) ? finish(value, request) : value;
         } catch (thrown) {
           values[index] = asError(thrown);
         }

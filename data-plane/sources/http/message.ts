@@ -17,7 +17,8 @@ export type Outgoing = Readonly<{
 /** Gives the reply whatever its status, and rejects with a FieldError when there is none. */
 export type Send = (outgoing: Outgoing, request: RequestContext) => Promise<Reply>;
 
-export const SAFE_METHODS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS", "TRACE"]);
+/** Turns one parent's part of a reply into the field's value. */
+export type Finish = (found: unknown, request: RequestContext) => unknown;
 
 /** Covers everything that is sent, and so the identity that it is sent for. */
 export const outgoingKey = ({ method, origin, path, headers, body }: Outgoing): string =>

@@ -1,21 +1,21 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
+import { mayBeRead, SAFE_METHODS } from "../../../compiler/http/methods.js";
 import { stringifyJson } from "../../../compiler/values/json.js";
 import type { Args, Loader } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { callWithJsonText, openScript } from "../js/script.js";
-import { eachParent } from "../shared/each-parent.js";
 import { InFlight } from "../shared/in-flight.js";
 import type { OpenSource, SourceContext } from "../source.js";
-import { bindTemplate, type Evaluate } from "../templates.js";
+import { bindTemplate } from "../templates.js";
 import { planBatch } from "./batch.js";
 import { openClient } from "./client.js";
+import { type Call, loadDistinct, loadEach } from "./each-call.js";
 import { applyOnRequest, type Hook } from "./hooks.js";
-import { type Outgoing, outgoingKey, Reply, readJson, SAFE_METHODS, type Send, statusError } from "./message.js";
+import { type Finish, type Outgoing, outgoingKey, Reply, readJson, type Send, statusError } from "./message.js";
 import { bindOutgoing, type Sender } from "./outgoing.js";
 import { planStream } from "./stream.js";
 
 type Script = Awaited<ReturnType<typeof openScript>>;
-type Fetch = (outgoing: Outgoing, request: RequestContext) => Promise<unknown>;
 
 /** What the resolvers of one generation share. */
 type Services = Readonly<{
@@ -37,20 +37,15 @@ function readNothing(reply: Reply, outgoing: Outgoing): undefined {
 const READERS = { JSON: readJson, TEXT: readText, NONE: readNothing };
 
 /** Gives a reply's value, or undefined for an empty one. */
-function bindFetch(
-  { response }: HttpResolver,
-  onRequest: Hook | undefined,
-  dedupe: boolean,
-  services: Services,
-): Fetch {
+function bindFetch({ response }: HttpResolver, onRequest: Hook | undefined, dedupe: boolean, services: Services): Call {
   const { send, inFlight } = services;
   const read = READERS[response];
-  const direct: Fetch = (outgoing, request) =>
+  const direct: Call = (outgoing, request) =>
     send(outgoing, request).then((reply) => {
       request.onUpstreamHeaders?.(reply.headers);
       return read(reply, outgoing);
     });
-  const fetch: Fetch = dedupe
+  const fetch: Call = dedupe
     ? (outgoing, request) =>
         inFlight.run(response + outgoingKey(outgoing), request, (shared) => direct(outgoing, shared))
     : direct;
@@ -62,12 +57,12 @@ function bindFetch(
 }
 
 /** What turns one parent's part of a reply into the field's value, if anything does. */
-function bindFinish({ select, onResponseBody }: HttpResolver, { context, script }: Services): Evaluate | undefined {
+function bindFinish({ select, onResponseBody }: HttpResolver, { context, script }: Services): Finish | undefined {
   const reshape = select && bindTemplate(select, context.operator);
   if (!reshape && !onResponseBody) return undefined;
-  return (found, args, request) => {
+  return (found, request) => {
     const value = script && onResponseBody ? callWithJsonText(script, onResponseBody, found) : found;
-    return reshape && value !== null ? (reshape(value, args, request) ?? null) : value;
+    return reshape && value !== null ? (reshape(value, {}, request) ?? null) : value;
   };
 }
 
@@ -75,25 +70,21 @@ function createLoader(resolver: HttpResolver, sender: Sender, mutates: boolean, 
   const { context, script } = services;
   const { batch, call, onRequest: name } = resolver;
   const build = sender.builder(!mutates && (SAFE_METHODS.has(call.method) || batch !== undefined));
-  // A POST may be a search, so the config's `dedupe` or `@cache` is taken at its word. A PUT or a DELETE never is.
-  const reads = !mutates && (SAFE_METHODS.has(call.method) || call.method === "POST");
+  const reads = !mutates && mayBeRead(call.method);
   const onRequest = script && name ? { name, call: (argument: unknown) => script.call(name, argument) } : undefined;
-  const fetch = bindFetch(resolver, onRequest, reads && resolver.dedupe, services);
+  const dedupe = reads && resolver.dedupe;
+  const fetch = bindFetch(resolver, onRequest, dedupe, services);
   const finish = bindFinish(resolver, services);
 
   const whenEmpty = resolver.returns === "boolean" ? true : null;
   const delayMs = reads ? context.blueprint.upstream.batch.delayMs : 0;
   const batched = batch && planBatch(resolver, batch, { build, fetch, finish, delayMs }, context);
-  const load =
-    batched?.load ??
-    eachParent((parent, args, request) => {
-      const outgoing = build(parent, args, request);
-      if (outgoing === undefined) return Promise.resolve(null);
-      return fetch(outgoing, request).then((value) => {
-        if (value === undefined) return whenEmpty;
-        return finish ? finish(value, args, request) : value;
-      });
+  const resolve: Call = (outgoing, request) =>
+    fetch(outgoing, request).then((value) => {
+      if (value === undefined) return whenEmpty;
+      return finish ? finish(value, request) : value;
     });
+  const load = batched?.load ?? (dedupe ? loadDistinct : loadEach)(build, resolve);
 
   const reading = stringifyJson([
     resolver.response,

@@ -4,13 +4,12 @@ import { asError, FieldError } from "../../engine/field-error.js";
 import type { Args, Stream } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { SourceContext } from "../source.js";
-import type { Evaluate } from "../templates.js";
 import { asEventRequest, openEventStream, parseEvent } from "./event-stream.js";
 import { applyOnRequest, type Hook } from "./hooks.js";
-import { outgoingKey, Reply, statusError } from "./message.js";
+import { type Finish, outgoingKey, Reply, statusError } from "./message.js";
 import type { BuildOutgoing } from "./outgoing.js";
 
-type StreamParts = Readonly<{ build: BuildOutgoing; onRequest: Hook | undefined; finish: Evaluate | undefined }>;
+type StreamParts = Readonly<{ build: BuildOutgoing; onRequest: Hook | undefined; finish: Finish | undefined }>;
 
 export function planStream(
   { response, select, onResponseBody }: HttpResolver,
@@ -32,7 +31,7 @@ export function planStream(
         const read = (data: string): unknown => {
           try {
             const value = response === "TEXT" ? data : parseEvent(data, outgoing);
-            return finish && !(value instanceof Error) ? finish(value, args, request) : value;
+            return finish && !(value instanceof Error) ? finish(value, request) : value;
           } catch (thrown) {
             return asError(thrown);
           }

@@ -70,9 +70,18 @@ export function bindHeaders(
     }
     return headers;
   };
-  if (passed.length > 0 || !configured.every(({ value }) => isFixed(value))) return build;
-  const fixed = build(undefined, {}, undefined as never);
-  return () => fixed;
+  if (passed.length === 0 && configured.every(({ value }) => isFixed(value))) {
+    const fixed = build(undefined, {}, undefined as never);
+    return () => fixed;
+  }
+  if (configured.some(({ value }) => referencesOf(value).some(({ root }) => root === "value"))) return build;
+  // The parents of a step come one after the other, with the same arguments.
+  let last: Readonly<{ args: Args; request: RequestContext; headers: OutgoingHeaders }> | undefined;
+  return (parent, args, request) => {
+    if (last?.request !== request || last.args !== args)
+      last = { args, request, headers: build(parent, args, request) };
+    return last.headers;
+  };
 }
 
 let lastHeaders: OutgoingHeaders | undefined;
