@@ -61,7 +61,7 @@ class Growth {
               const template = given.get(name);
               return template ? varies(template) : index > 0 && input.length > 0;
             });
-          const fix = this.#fixThrough(target, variety && { parent: false, args: varying });
+          const fix = this.#fixThrough(target, variety && { parent: variety.parent, args: varying });
           if (fix) return fix;
           input = varying;
         }

@@ -7,11 +7,12 @@ import type { ConfigContext } from "../directives/directive.js";
 import type { Auth } from "../directives/protected.js";
 import { resolverDirectives } from "../directives/registry.js";
 import { builtInScalars } from "../values/scalars.js";
-import { targetsOf } from "./composed.js";
+import { innerResolvers, targetsOf } from "./composed.js";
+import { fieldFinder } from "./lookup.js";
 import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
 import type { Resolver } from "./resolver.js";
 import { ENTITY_FIELD } from "./subgraph.js";
-import { type EnumValue, type Field, type InputValue, type NamedType, typeNameOf } from "./types.js";
+import { type EnumValue, type Field, type InputValue, type NamedType, type SchemaTypes, typeNameOf } from "./types.js";
 
 const memberOf = (declared: Declared) => ({
   description: declared.description,
@@ -182,6 +183,26 @@ function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedT
   }
 }
 
+/** A field that is called sees its caller's parent, so the caller reads whatever that field does. */
+function withCalledReads(schema: SchemaTypes): Map<string, NamedType> {
+  const find = fieldFinder(schema);
+  const called = (resolver: Resolver): Field[] =>
+    resolver.kind === "call"
+      ? resolver.steps.flatMap(({ target }) => find(target) ?? [])
+      : innerResolvers(resolver).flatMap(called);
+  const extend = (field: Field): Field => {
+    if (!field.resolver || field.reads === "all") return field;
+    const reached = new Set([field]);
+    for (const { resolver } of reached) for (const target of resolver ? called(resolver) : []) reached.add(target);
+    if (reached.size === 1) return field;
+    return { ...field, reads: [...new Set([...reached].flatMap(({ reads }) => (reads === "all" ? [] : reads)))] };
+  };
+  const types = [...schema.types.values()];
+  return new Map(
+    types.map((type) => [type.name, type.kind === "object" ? { ...type, fields: type.fields.map(extend) } : type]),
+  );
+}
+
 /** Every type of the config with its resolvers and guards, and those built-in scalars that it uses. */
 export function buildTypes(resolving: Resolving, auth: Auth): Map<string, NamedType> {
   const all = [...resolving.config.types.values()];
@@ -189,5 +210,6 @@ export function buildTypes(resolving: Resolving, auth: Auth): Map<string, NamedT
   const used = new Set(values.map(({ type }) => typeNameOf(type)));
   const isNeeded = ({ kind, name }: ConfigType): boolean =>
     kind !== "scalar" || (!STANDARD_SCALARS.has(name) && (used.has(name) || !builtInScalars.has(name)));
-  return new Map(all.filter(isNeeded).map((type) => [type.name, namedTypeOf(type, resolving, auth)]));
+  const types = new Map(all.filter(isNeeded).map((type) => [type.name, namedTypeOf(type, resolving, auth)]));
+  return withCalledReads({ roots: resolving.config.roots, types });
 }

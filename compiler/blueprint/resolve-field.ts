@@ -64,8 +64,14 @@ export function resolveField(
     template(written, at, options) {
       const prefix = `${coordinate}: `;
       if (options && "over" in options) return templates.compile(written, at, { prefix, roots: [] });
-      const roots = root ? ALL_ROOTS.filter((name) => name !== "value") : ALL_ROOTS;
-      const template = templates.compile(written, at, { prefix, roots, args: options?.args ?? args, value, field });
+      const template = templates.compile(written, at, {
+        prefix,
+        roots: ALL_ROOTS,
+        args: options?.args ?? args,
+        value,
+        field,
+        isRoot: root !== undefined,
+      });
       for (const reference of referencesOf(template)) if (reference.root === "value") paths.push(reference.path);
       return template;
     },

@@ -1,6 +1,7 @@
 import { isTypeDefinitionNode, isTypeExtensionNode, Kind } from "graphql";
 import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
+import { resolverDirectives } from "../directives/registry.js";
 import { type Declaration, type DeclaredField, type DeclaredType, declareType } from "./declared.js";
 import type { ConfigFile } from "./files.js";
 import { isKnownDirective, isRepeatable } from "./uses.js";
@@ -63,9 +64,21 @@ function mergeFields(
         hint: `Give it one type in both places${common ? `; it is served as ${printTypeRef(common)}` : ""}.`,
       });
     }
+    const merged = mergeDeclarations(all);
+    const resolvers = ({ directives }: Declaration): number =>
+      directives.filter(({ name }) => resolverDirectives.has(name)).length;
+    if (all.every((field) => resolvers(field) < resolvers(merged))) {
+      const message = `${coordinate} has another resolver at ${placeOf(first.at)}; they all run, and their values are merged.`;
+      reporter.warn({
+        code: "merged-resolvers",
+        message,
+        at: (all.at(-1) ?? first).at,
+        hint: "Keep one, or write them on one declaration.",
+      });
+    }
     const defaultValue = all.findLast((field) => field.defaultValue)?.defaultValue;
     const args = all.flatMap((field) => field.args);
-    return { ...mergeDeclarations(all), type, defaultValue, args: mergeFields(args, coordinate, true, reporter) };
+    return { ...merged, type, defaultValue, args: mergeFields(args, coordinate, true, reporter) };
   });
 }
 

@@ -10,10 +10,17 @@ directive @deprecated(reason: String = "No longer supported") on FIELD_DEFINITIO
 directive @specifiedBy(url: String!) on SCALAR
 directive @oneOf on INPUT_OBJECT`;
 
+/** Accepted for the sake of existing configs, and not offered to editors. */
+const RETIRED = `
+directive @telemetry(
+  export: JSON @deprecated(reason: "Set OTEL_EXPORTER_OTLP_ENDPOINT for traces; metrics are served at /metrics.")
+  requestHeaders: [String!] @deprecated(reason: "Remove it; headers are not recorded.")
+) repeatable on SCHEMA`;
+
 let parsed: Definitions | undefined;
 
 function definitions(): Definitions {
-  parsed ??= parseDefinitions(directiveDefinitions() + SPECIFIED);
+  parsed ??= parseDefinitions(directiveDefinitions() + SPECIFIED + RETIRED);
   return parsed;
 }
 

@@ -3,7 +3,7 @@ import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { suggest } from "../suggest.js";
 import { type Written, type WrittenDirective, writtenNumber } from "./written.js";
 
-const SECTIONS = ["server", "upstream", "links"];
+const SECTIONS = ["server", "upstream", "links", "telemetry"];
 /** Aliases of aliases can describe a value far larger than the file. */
 const MOST_VALUES = 100_000;
 

@@ -18,6 +18,7 @@ export type Scope = Readonly<{
   value?: TypeRef;
   /** The field that the template resolves. */
   field?: ConfigField;
+  isRoot?: boolean;
 }>;
 
 type Refuse = (code: string, reason: string, hint: string) => undefined;
@@ -115,6 +116,11 @@ export class TemplateCompiler {
     if (!start) return names;
     const walked = walkPath(start, names, "name", this.#types);
     if (walked.kind === "lost") return refuse("unknown-reference", walked.reason, walked.hint);
+    if (scope.isRoot && start === scope.value) {
+      const message = `${scope.prefix}a root field has a .value only when @call reaches it from another type.`;
+      this.#reporter.warn({ code: "root-value", message, at, hint: "Take an argument, and read it from .args." });
+      return walked.path;
+    }
     const fetched = walked.members.find((member) => member !== scope.field && (member as ConfigField).hasResolver);
     if (fetched) {
       this.#reporter.warn({

@@ -58,7 +58,7 @@ type Query {
     [`type Query { ${HELLO} } type Subscription { tick: Int }`, "no-stream"],
     ['type Query { a: String @expr(body: "{{.args.id") }', "invalid-template"],
     ['type Query { a: String @expr(body: "{{.arg.id}}") }', "unknown-reference"],
-    ['type Query { a: String @expr(body: "{{.value.a}}") }', "unknown-reference"],
+    ['type Query { a: String @expr(body: "{{.value.b}}") }', "unknown-reference"],
     ['type Query { a: String @expr(body: "{{.vars.x}}") }', "unknown-reference"],
     ['type Query { a(n: [Int]): String @expr(body: "{{.args.n.x}}") }', "unknown-reference"],
     ['type Query { a: String @expr(body: "{{.env}}") }', "invalid-template"],
@@ -89,6 +89,9 @@ type Query {
     [`directive @mine on FIELD_DEFINITION type Query { ${HELLO} @mine }`, "no-effect"],
     ['type Query { a(n: Int = "x"): Int @expr(body: 1) }', "invalid-default"],
     [`type Query { a: String @call(steps: {mutation: "hello"}) } type Mutation { ${HELLO} }`, "write-in-query"],
+    ['type Query { a: String @expr(body: "{{.value.a}}") }', "root-value"],
+    [`extend schema @telemetry(export: {stdout: {}}) type Query { ${HELLO} }`, "no-effect"],
+    [`type Query { ${HELLO} } extend type Query { hello: String @expr(body: "yo") }`, "merged-resolvers"],
   ])("accept %s with a warning of %s", async (config, code) => {
     expect((await compileConfig(config)).diagnostics).toMatchObject([{ severity: "warning", code }]);
   });

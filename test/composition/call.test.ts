@@ -47,6 +47,15 @@ describe("@call", () => {
     expect(app.upstream.received[0].body).not.toContain("email");
   });
 
+  it("lets its target read the caller's parent", async () => {
+    await using app = await serve(
+      `type Query { post: Post @graphQL(url: "/graphql", name: "post") id: Int @expr(body: "{{.value.id}}") }
+      type Post { id: Int same: Int @call(steps: [{query: "id"}]) }`,
+      { "/graphql": ({ body }) => ({ data: { post: /\bid\b/.test(body) ? { id: 7 } : {} } }) },
+    );
+    expect(await app.query("{ post { same } }")).toEqual({ data: { post: { same: 7 } } });
+  });
+
   it("stops at a step that fails", async () => {
     await using app = await serve(`type Query { a: Int @expr(body: 1) } type Mutation {
       first: JSON @http(url: "/first", method: POST) second: JSON @http(url: "/second", method: POST)

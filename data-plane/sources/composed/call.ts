@@ -56,6 +56,8 @@ export function planCall(
     return {
       loader: mutates ? loader : wrap(loader, step.target),
       argsOf: bindArgs(step, field, index > 0, mutates, context.operator),
+      // A root field that names keys of `.value` finds them on its caller's parent.
+      parentOf: (parent: unknown) => (field.reads !== "all" && field.reads.length > 0 ? parent : ROOT),
       // A parent with no key to call with has no match.
       nothing: isList(field.type) ? [] : null,
       keyOf: isResult ? loader.keyOf : undefined,
@@ -68,14 +70,10 @@ export function planCall(
     const args = inputs.map((input, at) =>
       input instanceof Error ? input : attempt(() => step.argsOf(parents[at], input, request)),
     );
-    const calls = args.filter((one): one is Args => one !== NO_CALL && !(one instanceof Error));
+    const isCalled = (_: unknown, at: number): boolean => args[at] !== NO_CALL && !(args[at] instanceof Error);
+    const calls = args.filter(isCalled) as Args[];
     return whenLoaded(
-      loadSettled(
-        step.loader,
-        calls.map(() => ROOT),
-        calls,
-        request,
-      ),
+      loadSettled(step.loader, parents.filter(isCalled).map(step.parentOf), calls, request),
       (values) => {
         let next = 0;
         const results = args.map((one) =>
@@ -96,7 +94,7 @@ export function planCall(
       callKey &&
       ((parent, input, request) => {
         const args = only.argsOf(parent, input, request);
-        return stringifyJson(args === NO_CALL ? null : callKey(ROOT, args, request));
+        return stringifyJson(args === NO_CALL ? null : callKey(only.parentOf(parent), args, request));
       }),
   };
 }
