@@ -6,7 +6,7 @@ import { checkOperation, type DocumentSettings } from "./document.js";
 import { ErrorPresenter } from "./errors.js";
 import { asError } from "./field-error.js";
 import { PreparedOperation } from "./operation.js";
-import type { PlanField } from "./port.js";
+import type { PlanField, Sharing } from "./port.js";
 import { SchemaIndex } from "./schema-index.js";
 import { Usage } from "./usage.js";
 
@@ -20,6 +20,7 @@ export type EngineOptions = Readonly<{
   types: SchemaTypes;
   settings: DocumentSettings;
   planField: PlanField;
+  sharing?: Sharing;
   log: Log;
   generateAfter?: number;
 }>;
@@ -31,11 +32,19 @@ export function createEngine({
   types,
   settings,
   planField,
+  sharing,
   log,
   generateAfter = GENERATE_AFTER_ROWS,
 }: EngineOptions): Engine {
   const index = new SchemaIndex(types);
-  const parts = { index, planField, generateAfter, presenter: new ErrorPresenter(log), usage: new Usage(index.schema) };
+  const parts = {
+    index,
+    planField,
+    sharing,
+    generateAfter,
+    presenter: new ErrorPresenter(log),
+    usage: new Usage(index.schema),
+  };
   const cache = new LRUCache<string, Cached>({
     maxSize: settings.limits.planCacheBytes,
     sizeCalculation: ({ bytes }) => bytes,

@@ -6,10 +6,10 @@ import { type ErrorPresenter, refused } from "./errors.js";
 import { asError, FieldError, limitExceeded } from "./field-error.js";
 import type { ObjectPlan } from "./plan.js";
 import { Planner } from "./planner.js";
-import type { Args, PlanField } from "./port.js";
+import type { Args, PlanField, Sharing } from "./port.js";
 import type { RequestContext } from "./request.js";
 import type { Result } from "./result.js";
-import { run, runSerially } from "./run.js";
+import { run, runSerially, unlessCancelled } from "./run.js";
 import type { SchemaIndex } from "./schema-index.js";
 import { ClientSelection } from "./selection.js";
 import type { Tally, Usage } from "./usage.js";
@@ -20,13 +20,16 @@ const ROOT = Object.freeze({});
 export type EngineParts = Readonly<{
   index: SchemaIndex;
   planField: PlanField;
+  sharing: Sharing | undefined;
   presenter: ErrorPresenter;
   usage: Usage;
   generateAfter: number;
 }>;
 
-/** One for a query or a subscription; one a field for a mutation. */
-type Plans = readonly ObjectPlan[];
+/** `sharedAs` is set when identical requests may share one response. A mutation has a plan for each field. */
+type Plans = Readonly<{ root: ObjectPlan; sharedAs: string | undefined } | { serial: readonly ObjectPlan[] }>;
+
+let sharedPlans = 0;
 
 export class PreparedOperation implements Operation {
   readonly kind: Operation["kind"];
@@ -51,26 +54,27 @@ export class PreparedOperation implements Operation {
   }
 
   execute(variables: Variables, request: RequestContext): Result | Promise<Result> {
-    const { presenter } = this.#parts;
+    const { presenter, sharing } = this.#parts;
     if (this.kind === "subscription")
       return presenter.failed(
         new FieldError("BAD_USER_INPUT", "A subscription needs graphql-ws or server-sent events."),
       );
     const plans = this.#begin(variables, request);
-    if (!Array.isArray(plans)) return plans as Result;
-    return this.kind === "mutation"
-      ? runSerially(plans, ROOT, request, presenter)
-      : run(plans[0], ROOT, request, presenter);
+    if ("status" in plans) return plans;
+    if ("serial" in plans) return runSerially(plans.serial, ROOT, request, presenter);
+    const { root, sharedAs } = plans;
+    const shared = sharedAs && sharing?.run(sharedAs, request, (all) => run(root, ROOT, all, presenter));
+    return shared ? unlessCancelled(shared, request, presenter) : run(root, ROOT, request, presenter);
   }
 
   subscribe(variables: Variables, request: RequestContext): Subscription | Result {
     const { presenter } = this.#parts;
     const plans = this.#begin(variables, request);
-    if (!Array.isArray(plans)) return plans as Result;
-    const plan: ObjectPlan = plans[0];
-    const [step] = plan.steps;
+    if ("status" in plans) return plans;
+    const plan = "root" in plans ? plans.root : undefined;
+    const step = plan?.steps[0];
     try {
-      if (!step?.loader.stream)
+      if (!plan || !step?.loader.stream)
         throw new FieldError("BAD_USER_INPUT", "The operation selects no field that can be subscribed to.");
       const stream = step.loader.stream(step.args(request.variables), request);
       // An event is the field's value, so it takes the place of what the step would load.
@@ -124,15 +128,25 @@ export class PreparedOperation implements Operation {
   }
 
   #plan(conditions: Args): Plans {
-    const { index, planField, generateAfter } = this.#parts;
+    const { index, planField, sharing, generateAfter } = this.#parts;
     const { definition, fragments } = this.#checked;
     const scope = { index, fragments, conditions };
     const variableDefinitions = definition.variableDefinitions ?? [];
-    const planner = new Planner({ scope, variableDefinitions, planField, generateAfter, onGrowth: this.#onGrowth });
+    const planner = new Planner({
+      scope,
+      variableDefinitions,
+      planField,
+      sharing,
+      generateAfter,
+      onGrowth: this.#onGrowth,
+    });
     const root = index.schema.getRootType(definition.operation) as GraphQLObjectType;
     const selection = new ClientSelection(scope, root, definition.selectionSet);
     const { all, failure } = selection.collect(root.name);
-    if (this.kind !== "mutation" || failure) return [planner.planObject(selection, root.name)];
-    return all.map((selected) => planner.planFields([selected], root.name, { mutates: true }));
+    if (this.kind === "mutation" && !failure) {
+      return { serial: all.map((selected) => planner.planFields([selected], root.name, { mutates: true })) };
+    }
+    const plan = planner.planObject(selection, root.name);
+    return { root: plan, sharedAs: planner.mergesAllCalls ? String(++sharedPlans) : undefined };
   }
 }

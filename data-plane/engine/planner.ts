@@ -7,7 +7,7 @@ import { generateWriter } from "./generate.js";
 import { introspect } from "./introspection.js";
 import { leafWriter, quote } from "./leaves.js";
 import { type FieldPlan, loadKey, type ObjectPlan, type Shape, type Step } from "./plan.js";
-import type { Loader, PlanField } from "./port.js";
+import type { Calls, Loader, PlanField, Sharing } from "./port.js";
 import type { ClientSelection, SelectedData, SelectedMeta, SelectionScope } from "./selection.js";
 import { writeObject } from "./write.js";
 
@@ -15,6 +15,7 @@ export type PlannerOptions = Readonly<{
   scope: SelectionScope;
   variableDefinitions: readonly VariableDefinitionNode[];
   planField: PlanField;
+  sharing: Sharing | undefined;
   /** How many rows a plan writes before its writer is generated. */
   generateAfter: number;
   /** Told of each field that is planned, which may be long after the operation was prepared. */
@@ -33,9 +34,15 @@ function stepsBelow(shape: Shape): Step["below"] {
 /** Turns selections into plans. */
 export class Planner {
   readonly #options: PlannerOptions;
+  readonly #calls = new Set<Calls>();
 
   constructor(options: PlannerOptions) {
     this.#options = options;
+  }
+
+  /** Whether all calls in the plans so far may be merged, and there are some. */
+  get mergesAllCalls(): boolean {
+    return this.#calls.has("merged") && !this.#calls.has("own");
   }
 
   planObject(selection: ClientSelection, typeName: string, keyOf?: KeyOf): ObjectPlan {
@@ -106,6 +113,7 @@ export class Planner {
       ? this.#options.planField({ parentType, field, selection, mutates }, readParent)
       : readParent;
     const shape = this.#planShape(field.type, field, selection, loader.keyOf);
+    this.#calls.add(this.#options.sharing?.callsOf(field, loader) ?? "own");
     const below = stepsBelow(shape);
     const common = { responseKey, coordinate: `${parentType}.${field.name}`, nodes, shape };
     // A variable can make the arguments of even a plain field fail.
@@ -129,6 +137,8 @@ export class Planner {
     if (!selection)
       return { kind: "leaf", nonNull, typeName: type.name, write: leafWriter(index, named as GraphQLLeafType) };
     if (!isAbstractType(named)) return { kind: "object", nonNull, plan: this.planObject(selection, type.name, keyOf) };
+    // What lies below is planned only as values of each type turn up.
+    this.#calls.add("own");
     const plans = new Map<string, ObjectPlan>();
     const planOf = (typeName: string): ObjectPlan => {
       const plan = plans.get(typeName) ?? this.planObject(selection, typeName, keyOf);

@@ -1,6 +1,7 @@
 import type { FieldNode } from "graphql";
 import type { Field } from "../../compiler/blueprint/types.js";
 import type { RequestContext } from "./request.js";
+import type { Result } from "./result.js";
 
 /** Coerced arguments by their `property`, with enums as their `wire` values. One that was left out has no key. */
 export type Args = Readonly<Record<string, unknown>>;
@@ -71,6 +72,20 @@ export type Site = Readonly<{
 
 /** Called once a plan, for fields with a resolver or a guard. `readParent` loads a field that has no resolver. */
 export type PlanField = (site: Site, readParent: Loader) => Loader;
+
+/** Whether a field makes no upstream call, only calls that may be merged with identical ones, or calls of its own. */
+export type Calls = "none" | "merged" | "own";
+
+/** Runs identical queries once while they overlap. The engine asks this only of plans with no calls of their own. */
+export interface Sharing {
+  callsOf(field: Field, loader: Loader): Calls;
+  /** `plan` is unique to one plan. Undefined when this request must run alone. */
+  run(
+    plan: string,
+    request: RequestContext,
+    work: (shared: RequestContext) => Result | Promise<Result>,
+  ): Promise<Result> | undefined;
+}
 
 /** The keys of an object that the selected fields need. */
 export function propertiesRead(selection: Selection | undefined, objectType: string): ReadonlySet<string> | "all" {

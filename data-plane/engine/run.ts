@@ -92,3 +92,16 @@ export async function runSerially(
   }
   return conclude(`{${members.join(",")}}`, output, request, presenter);
 }
+
+/** Waits for a result that others share, and so does not end when this request is cancelled. */
+export function unlessCancelled(
+  shared: Promise<Result>,
+  request: RequestContext,
+  presenter: ErrorPresenter,
+): Promise<Result> {
+  return new Promise((resolve) => {
+    const fail = (reason: unknown): void => resolve(presenter.failed(asError(reason), "null"));
+    request.onCancel(fail);
+    shared.then(resolve, fail);
+  });
+}

@@ -13,6 +13,7 @@ import { openSources } from "../sources/open.js";
 import type { Resources } from "../sources/resources.js";
 import type { CallCounts, PlanResolver, SourceContext } from "../sources/source.js";
 import { addCounts, TrafficCounter } from "./counts.js";
+import { shareOperations } from "./sharing.js";
 
 export type Surroundings = Readonly<{
   env: Readonly<Record<string, string | undefined>>;
@@ -124,7 +125,13 @@ export async function openGeneration(
 
   try {
     planResolver = await openSources(allResolvers(blueprint.schema), context);
-    const engine = createEngine({ types: blueprint.schema, settings: blueprint.server, planField, log });
+    const engine = createEngine({
+      types: blueprint.schema,
+      settings: blueprint.server,
+      planField,
+      sharing: shareOperations(blueprint),
+      log,
+    });
     const gateway = await openGateway(version, engine, context);
     return new OpenGeneration({ version, blueprint, engine, gateway, callCounts }, close);
   } catch (error) {

@@ -1,0 +1,36 @@
+import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
+import { stringifyJson } from "../../compiler/values/json.js";
+import type { Sharing } from "../engine/port.js";
+import type { Result } from "../engine/result.js";
+import { InFlight } from "../sources/shared/in-flight.js";
+
+/** Lets identical operations in flight share one response, if the config lets every call in them be merged. */
+export function shareOperations({ headers, upstream, script }: Blueprint): Sharing | undefined {
+  // A script may keep state, and so must see every request.
+  if (script) return undefined;
+  const identifying = [...new Set([...headers, ...upstream.allowedHeaders])];
+  const inFlight = new InFlight<Result>();
+  return {
+    callsOf({ resolver }, { callKey }) {
+      if (!resolver || resolver.kind === "expr") return "none";
+      return "dedupe" in resolver && resolver.dedupe && callKey ? "merged" : "own";
+    },
+    run(plan, request, work) {
+      // Spans and relayed headers belong to one request.
+      if (request.startSpan || request.onUpstreamHeaders) return undefined;
+      const { variables, identity } = request;
+      const key =
+        plan +
+        stringifyJson([
+          variables,
+          identifying.map((name) => request.headers[name]),
+          identity?.providers,
+          identity?.claims,
+        ]);
+      return inFlight.run(key, request, async (shared) => {
+        shared.variables = variables;
+        return work(shared);
+      });
+    },
+  };
+}
