@@ -14,7 +14,7 @@ export function configFor(url: string, types: string, { meta = "{}", server = ""
 }
 
 /** Passes connections on to a database, and notes the text of each statement that they run. */
-async function startTap(databaseUrl: string) {
+export async function startTap(databaseUrl: string) {
   const url = new URL(databaseUrl);
   const target = { host: url.hostname, port: Number(url.port) };
   const statements: string[] = [];

@@ -1,0 +1,57 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { buildSchema } from "graphql";
+import { expect, it } from "vitest";
+import { runCli, spawnCli } from "../support/cli.js";
+import { makeFolder } from "../support/folder.js";
+
+it("init writes a config that serves, and definitions with which an editor accepts it", async () => {
+  using folder = makeFolder();
+  expect((await runCli(["init", "my api"], { cwd: folder.root })).code).toBe(0);
+  const read = (name: string) => readFileSync(folder.path(`my api/${name}`), "utf8");
+  expect(buildSchema(read("gqlforge.graphqls") + read("app.graphql")).getDirective("postgres")).toBeDefined();
+
+  await using server = spawnCli(["start", "my api/app.graphql", "--port", "0"], { cwd: folder.root });
+  const [, url] = await server.waitFor(/GraphQL on (\S+)/);
+  expect(await (await fetch(new URL("/hello?name=you", url))).json()).toEqual({ text: "Hello, you!" });
+
+  folder.write("my api/app.graphql", "# mine");
+  expect((await runCli(["init", "my api"], { cwd: folder.root })).stdout).toContain("Kept your my api/app.graphql");
+  expect(read("app.graphql")).toBe("# mine");
+});
+
+it("has examples in the help of every command, and no colour in a pipe", async () => {
+  const pages = JSON.parse(readFileSync(new URL("../../dist/help.json", import.meta.url), "utf8"));
+  expect(Object.keys(pages).filter((command) => command !== "" && !pages[command].includes("EXAMPLES"))).toEqual([]);
+  expect(Object.values(pages).join()).not.toContain("\u001b");
+  expect(await runCli(["push", "--help"])).toEqual({ code: 0, stdout: pages.push, stderr: "" });
+  expect((await runCli([])).stdout).toContain("rollback");
+});
+
+it.each([
+  [["psuh", "app.graphql"], 'Did you mean "push"?'],
+  [["start", "app.graphql", "--prot", "1"], 'Did you mean "--port"?'],
+  [["start", "app.graphql", "--port", "high"], "gqlforge start --help"],
+  [["check"], "gqlforge check --help"],
+])("exits 2 on the wrong usage %j, and says what to try", async (args, hint) => {
+  expect(await runCli(args)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(hint) });
+});
+
+it("completes commands and flags in bash, and leaves file names to the shell", async () => {
+  const { stdout: script } = await runCli(["completion", "bash"]);
+  const complete = (...words: string[]) =>
+    execFileSync(
+      "bash",
+      [
+        "-c",
+        `${script}\nCOMP_WORDS=(gqlforge "$@"); COMP_CWORD=$#; _gqlforge; echo $\{COMPREPLY[*]}`,
+        "bash",
+        ...words,
+      ],
+      { encoding: "utf8" },
+    ).trim();
+  expect(complete("ro")).toBe("rollback");
+  expect(complete("push", "app.graphql", "--ca")).toBe("--canary");
+  expect(complete("token", "re")).toBe("revoke");
+  expect(complete("push", "")).toBe("");
+});

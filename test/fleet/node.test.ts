@@ -1,0 +1,134 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { spawnCli } from "../support/cli.js";
+import { startTestControlPlane } from "../support/control-plane.js";
+import { makeFolder } from "../support/folder.js";
+import { runSql } from "../support/postgres.js";
+import { askMarks, keepCalling, markedConfig, startMarkedUpstreams } from "./marked.js";
+
+let plane: Awaited<ReturnType<typeof startTestControlPlane>>;
+let upstreams: Awaited<ReturnType<typeof startMarkedUpstreams>>;
+
+beforeAll(async () => {
+  [plane, upstreams] = await Promise.all([startTestControlPlane(), startMarkedUpstreams()]);
+});
+
+afterAll(async () => {
+  await plane[Symbol.asyncDispose]();
+  await upstreams[Symbol.asyncDispose]();
+});
+
+async function startNode(graph: string, flags: string[] = [], env = {}) {
+  const node = spawnCli(["node", "--graph", graph, "--port", "0", ...flags], {
+    env: { ...plane.env, ...upstreams.env, ...env },
+  });
+  const [, url] = await node.waitFor(/Node on (\S+)/);
+  return { ...node, url };
+}
+
+const nodesOf = async (graph: string) =>
+  (
+    await plane.client.request(
+      "query ($graph: String!) { nodes(graph: $graph) { servingVersion failedVersion lastError } }",
+      { graph },
+    )
+  ).nodes;
+
+describe("a canary on real nodes", () => {
+  const graph = "canary";
+  const canary = { stages: [10, 50], bakeMs: 200, minRequests: 20 };
+  let nodes = [];
+
+  beforeAll(async () => {
+    await plane.push(markedConfig(1), { graph });
+    nodes = await Promise.all([startNode(graph), startNode(graph, ["--workers", "2"])]);
+  });
+  afterAll(() => Promise.all(nodes.map((node) => node.stop())));
+
+  async function pushUnderLoad(config: string) {
+    const answers = [];
+    await using _load = keepCalling(
+      nodes.flatMap(({ url }) => Array(4).fill(async () => answers.push(await askMarks(url)))),
+    );
+    return { ...(await plane.push(config, { graph, canary })), answers };
+  }
+
+  it("is taken back, with nobody acting, when its upstream answers 500", async () => {
+    const { state, outcome, answers } = await pushUnderLoad(markedConfig(2).replace("/echo/", "/broken/"));
+    expect([state, outcome.reason]).toEqual(["aborted", expect.stringMatching(/error|failed/i)]);
+    const failed = answers.filter(({ failure }) => failure).length;
+    expect(failed).toBeGreaterThan(0);
+    expect(failed / answers.length).toBeLessThan(0.2);
+    await expect.poll(async () => (await plane.cli(["status", "--graph", graph])).stdout).not.toContain("canary 2");
+    for (const { url } of nodes) expect(await askMarks(url)).toEqual({ version: 1, marks: [1, 1, 1] });
+  });
+
+  it("completes when it is healthy, having served beside the stable version", async () => {
+    const { state, answers } = await pushUnderLoad(markedConfig(3));
+    expect(state).toBe("live");
+    expect(answers.filter(({ version, marks }) => !marks?.every((mark) => mark === version))).toEqual([]);
+    const versions = answers.map(({ version }) => version);
+    expect(versions.lastIndexOf(1) - versions.indexOf(3)).toBeGreaterThan(40);
+  });
+});
+
+it("keeps what it serves when a rollback names a version that it cannot build, and says why", async () => {
+  const graph = "rollback";
+  await plane.push(markedConfig(1, 'needy: String @expr(body: "{{.env.ONCE_SET}}")'), { graph });
+  await plane.push(markedConfig(2), { graph, allowBreaking: true });
+  await using node = await startNode(graph);
+  await plane.cli(["rollback", "--graph", graph]);
+  await expect
+    .poll(() => nodesOf(graph))
+    .toEqual([{ servingVersion: 2, failedVersion: 1, lastError: expect.stringContaining("ONCE_SET") }]);
+  expect(await askMarks(node.url)).toEqual({ version: 2, marks: [2, 2, 2] });
+});
+
+it("never follows the control database back to an older position", async () => {
+  const graph = "restored";
+  await plane.push(markedConfig(1), { graph });
+  const { rows } = await runSql(plane.databaseUrl, "SELECT desired FROM gqlforge.graphs WHERE name = $1", [graph]);
+  await using node = await startNode(graph);
+  await plane.push(markedConfig(2), { graph });
+  await runSql(
+    plane.databaseUrl,
+    "UPDATE gqlforge.graphs SET desired = $2 WHERE name = $1 RETURNING pg_notify('gqlforge_graph', name)",
+    [graph, rows[0].desired],
+  );
+  await node.waitFor(/If it was restored, restart the node/);
+  expect(await askMarks(node.url)).toEqual({ version: 2, marks: [2, 2, 2] });
+});
+
+it("starts from its disk cache, catalog included, with the control database and its own database both down", async () => {
+  const graph = "cached";
+  using cache = makeFolder();
+  await plane.push(markedConfig(1), { graph });
+  await (await startNode(graph, ["--cache-dir", cache.root])).stop();
+  expect(readFileSync(cache.path("cached.cache"), "utf8")).not.toContain(new URL(upstreams.database.url).password);
+
+  const nowhere = "postgres://127.0.0.1:1/none";
+  await using node = await startNode(graph, ["--cache-dir", cache.root], {
+    GQLFORGE_DATABASE_URL: nowhere,
+    MARKS_URL: nowhere,
+  });
+  const response = await fetch(`${node.url}/stamp`);
+  expect([response.headers.get("gqlforge-version"), await response.json()]).toEqual(["1", { mark: 1 }]);
+});
+
+it("replaces a worker that dies, with the version that the others serve", async () => {
+  const graph = "workers";
+  await plane.push(markedConfig(1), { graph });
+  await using node = await startNode(graph, ["--workers", "2"]);
+  const listeners =
+    "SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'gqlforge-node-listen'";
+  await expect.poll(async () => (await runSql(plane.databaseUrl, listeners)).rowCount).toBe(1);
+
+  const [worker] = execFileSync("ps", ["-o", "pid=", "--ppid", String(node.child.pid)], { encoding: "utf8" }).split(
+    "\n",
+  );
+  process.kill(Number(worker), "SIGKILL");
+  await node.waitFor(/Starting another/);
+  await plane.push(markedConfig(2), { graph });
+  expect(await (await fetch(`${node.url}/metrics`)).text()).toContain('gqlforge_version_workers{version="2"} 2');
+});

@@ -1,0 +1,18 @@
+// Loaded into a node: on SIGUSR2 it collects garbage and prints what the process still holds.
+import { getHeapStatistics } from "node:v8";
+import { isMainThread } from "node:worker_threads";
+
+let probes = 0;
+if (isMainThread) {
+  process.on("SIGUSR2", () => {
+    globalThis.gc();
+    const resources = process.getActiveResourcesInfo();
+    const count = (kind) => resources.filter((resource) => resource === kind).length;
+    const held = {
+      heap: getHeapStatistics().used_heap_size,
+      sockets: count("TCPSocketWrap"),
+      timers: count("Timeout"),
+    };
+    console.log(`probe ${++probes} ${JSON.stringify(held)}`);
+  });
+}
