@@ -6,6 +6,7 @@ import { compileConfig } from "../support/compile.js";
 import { makeFolder } from "../support/folder.js";
 import { startGateway } from "../support/gateway.js";
 import { startGrpc } from "../support/grpc.js";
+import { installed } from "../support/installed.js";
 import { freePort } from "../support/port.js";
 import { PEOPLE, peopleConfig, profileOf, SERVICE } from "./people.js";
 
@@ -97,7 +98,7 @@ describe("a unary call", () => {
     expect(await gateway.query(ONE)).toEqual({ data: { profile: { id: 1 } } });
   });
 
-  it("speaks TLS, and trusts an unknown certificate only when told to", async () => {
+  it.skipIf(!installed("openssl"))("speaks TLS, and trusts an unknown certificate only when told to", async () => {
     using folder = makeFolder();
     const request =
       "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout key -out cert";
