@@ -149,13 +149,19 @@ describe("batchKey", () => {
 
   it("joins requests within batch.delay, but never those of two users", async () => {
     await using both = await startBoth(root, echo, {
-      upstream: 'allowedHeaders: ["authorization"], batch: {delay: 700}',
+      upstream: 'allowedHeaders: ["authorization"], batch: {delay: 200}',
+      schema: "@server(batchRequests: true)",
     });
-    const users = ["ada", "bob", "ada"];
-    const results = await Promise.all(
-      users.map((authorization, id) => both.query(`{ user(id: ${id}) { id seenBy } }`, {}, { authorization })),
-    );
-    expect(results.map(({ data }) => data.user)).toEqual(users.map((seenBy, id) => ({ id, seenBy })));
-    expect(both.upstream.received.map(({ query }) => query.getAll("id").sort().join()).sort()).toEqual(["0,2", "1"]);
+    // The operations of one POST are separate requests that are sure to arrive together.
+    const ask = async (authorization: string, ids: number[]) => {
+      const response = await fetch(`${both.gateway.url}/graphql`, {
+        method: "POST",
+        headers: { "content-type": "application/json", authorization },
+        body: JSON.stringify(ids.map((id) => ({ query: `{ user(id: ${id}) { id seenBy } }` }))),
+      });
+      expect(await response.json()).toEqual(ids.map((id) => ({ data: { user: { id, seenBy: authorization } } })));
+    };
+    await Promise.all([ask("ada", [1, 2]), ask("bob", [2, 3])]);
+    expect(both.upstream.requests.sort()).toEqual(["GET /users?id=1&id=2", "GET /users?id=2&id=3"]);
   });
 });

@@ -72,6 +72,9 @@ const types = `${SHARED}
       {key: "frame", value: """{size: {{.args.size}}, tags: [{{.args.text}}, "<{{.args.text}}>"], extra: 1}"""}
     ])
     unknown: String @graphQL
+    called: User @call(steps: [{query: "user", args: {id: 7}}])
+    zip(address: Any): Any @expr(body: "{{.args.address.zip}}")
+    piped: Any @call(steps: [{query: "user", args: {id: 7}}, {query: "zip", args: {address: "{{.args.address}}"}}])
   }
   type Mutation { rename(name: String!): User @graphQL(args: [{key: "name", value: "{{.args.name}}"}], dedupe: true, batch: true) }`;
 
@@ -108,6 +111,12 @@ describe("the operation that @graphQL sends", () => {
     );
     expect(errors).toBeUndefined();
     expect(data.user).toEqual({ id: '{"size":"SMALL"}', address: "user u", home: { city: "Oslo" }, page: "/u/0150" });
+  });
+
+  it("follows the selection through @call, and asks for a whole value that is piped on", async () => {
+    const { data, errors } = await ask("{ called { small: pic(size: SMALL) } piped }");
+    expect(errors).toBeUndefined();
+    expect(data).toEqual({ called: { small: '{"size":"SMALL"}' }, piped: "0150" });
   });
 
   it("is valid when the client selects only __typename", async () => {

@@ -1,6 +1,4 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { type IncomingMessage, request } from "node:http";
 import { get } from "node:https";
 import { text } from "node:stream/consumers";
@@ -8,8 +6,8 @@ import { pino } from "pino";
 import { describe, expect, it } from "vitest";
 import { Switchboard } from "../../data-plane/node/switchboard.js";
 import { startServer } from "../../data-plane/server/server.js";
+import { makeCertificate } from "../support/certificate.js";
 import { compileConfig } from "../support/compile.js";
-import { makeFolder } from "../support/folder.js";
 import { startGateway } from "../support/gateway.js";
 import { installed } from "../support/installed.js";
 import { startUpstream } from "../support/upstream.js";
@@ -113,12 +111,9 @@ describe("a server", () => {
 const openssl = installed("openssl");
 
 describe.skipIf(!openssl)("TLS", () => {
-  function makeCertificate() {
-    using folder = makeFolder();
-    const command = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test
-      -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem`;
-    execFileSync(openssl, command.split(/\s+/), { cwd: folder.root, stdio: "ignore" });
-    return Object.fromEntries(["cert.pem", "key.pem"].map((name) => [name, readFileSync(folder.path(name), "utf8")]));
+  function certificateFiles() {
+    const { cert, key } = makeCertificate();
+    return { "cert.pem": cert, "key.pem": key };
   }
   const CERT = '@link(type: Cert, src: "cert.pem")';
   const KEY = '@link(type: Key, src: "key.pem")';
@@ -128,7 +123,7 @@ describe.skipIf(!openssl)("TLS", () => {
   });
 
   it("serves the linked certificate, and a renewed one after a swap", async () => {
-    const [first, second] = [makeCertificate(), makeCertificate()];
+    const [first, second] = [certificateFiles(), certificateFiles()];
     await using gateway = await startGateway(config(CERT + KEY, first));
     const trusting = async ({ "cert.pem": ca }: Record<string, string>) =>
       text((await once(get(`${gateway.url}/graphql?query={hello}`, { ca, agent: false }), "response"))[0]);
@@ -139,11 +134,11 @@ describe.skipIf(!openssl)("TLS", () => {
   });
 
   it("refuses a key that is missing, unreadable or another certificate's", async () => {
-    const files = makeCertificate();
+    const files = certificateFiles();
     const messages = async (links: string, key: string) =>
       (await compileConfig(config(links, { ...files, "key.pem": key }))).errors.map(({ message }) => message).join();
     expect(await messages(CERT, "")).toContain("needs its key");
     expect(await messages(CERT + KEY, "nonsense")).toContain("PEM");
-    expect(await messages(CERT + KEY, makeCertificate()["key.pem"])).toContain("is not the key");
+    expect(await messages(CERT + KEY, certificateFiles()["key.pem"])).toContain("is not the key");
   });
 });

@@ -24,7 +24,7 @@ export type Finish = (found: unknown, request: RequestContext) => unknown;
 export const outgoingKey = ({ method, origin, path, headers, body }: Outgoing): string =>
   `${origin}${path} ${method} ${headersKey(headers)}${body ?? ""}`;
 
-export function parseHeaders(raw: readonly Buffer[]): Headers {
+function parseHeaders(raw: readonly Buffer[]): Headers {
   const headers: Record<string, string | string[]> = Object.create(null);
   for (let index = 0; index < raw.length; index += 2) {
     const name = (raw[index] as Buffer).toString("latin1").toLowerCase();
