@@ -9,10 +9,11 @@ import { installPeers, NODE } from "./rig/peers.mjs";
 import { LOAD_CORE, stopAll } from "./rig/processes.mjs";
 import { startNginx, startPostgres } from "./rig/upstreams.mjs";
 import { commandSuites } from "./suites/commands.mjs";
+import { fleetSuites } from "./suites/fleet.mjs";
 import { postgresSuites } from "./suites/postgres.mjs";
 import { serviceSuites } from "./suites/services.mjs";
 
-const SUITES = { ...postgresSuites, ...serviceSuites, ...commandSuites };
+const SUITES = { ...postgresSuites, ...serviceSuites, ...fleetSuites, ...commandSuites };
 const PROGRAMS = ["wrk", "nginx", "taskset", "unshare", "ip"];
 
 const { values, positionals } = parseArgs({

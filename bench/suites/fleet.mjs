@@ -1,0 +1,156 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { ControlClient } from "../../dist/cli/control/client.js";
+import { describePush, pushBundle } from "../../dist/cli/control/push.js";
+import { readBundle } from "../../dist/compiler/bundle/read.js";
+import { drive, median } from "../rig/load.mjs";
+import { BOTH_CORES, gqlforge, LOAD_CORE, nextPort, SERVER_CORE, until } from "../rig/processes.mjs";
+import { printTable, whole } from "../rig/report.mjs";
+import { configFile } from "../rig/servers.mjs";
+import { simulateNode } from "../rig/simulated-node.mjs";
+import { generatedConfig } from "./commands.mjs";
+import { trees } from "./postgres.mjs";
+
+const TOKEN = "a-token-for-the-benchmark";
+const PUSHES = 15;
+/** Chinook has as many. */
+const TABLES = 11;
+
+async function startFleet(rig, cores) {
+  const port = nextPort();
+  const databaseUrl = await rig.database(`control_${port}`);
+  const env = {
+    GQLFORGE_HOME: join(rig.folder, `home-${port}`),
+    GQLFORGE_DATABASE_URL: databaseUrl,
+    GQLFORGE_ADMIN_TOKEN: TOKEN,
+  };
+  const url = `http://127.0.0.1:${port}`;
+  await gqlforge(["control-plane", "--port", String(port)], { env, cores }).ready(() => fetch(`${url}/status`));
+  const client = new ControlClient({ url, token: TOKEN });
+  let pushes = 0;
+  return {
+    databaseUrl,
+    async startNode(options = {}) {
+      const nodePort = nextPort();
+      const node = gqlforge(["node", "--port", String(nodePort)], {
+        cores,
+        ...options,
+        env: { ...env, ...options.env },
+      });
+      await node.ready(async () => node.output.stdout.includes("Node on"));
+      const servingSince = (version) =>
+        node.output.stderr
+          .split("\n")
+          .filter((line) => line.includes(`"version":${version},`) && line.includes('"serving"'))
+          .map((line) => JSON.parse(line).time)[0];
+      return { ...node, name: "GQLForge", url: `http://127.0.0.1:${nodePort}`, servingSince };
+    },
+    async push(text) {
+      const path = join(rig.folder, `pushed-${port}.graphql`);
+      writeFileSync(path, `${text}\n# ${++pushes}\n`);
+      const { bundle } = await readBundle([path]);
+      const submittedAt = Date.now();
+      const pushed = await pushBundle(client, { graph: "default", bundle, say() {} });
+      describePush(pushed);
+      return { version: pushed.version, submittedAt };
+    },
+    activatedAt: async () =>
+      Date.parse((await client.request('{ graph(name: "default") { live { activatedAt } } }')).graph.live.activatedAt),
+  };
+}
+
+async function timePushes(fleet, nodes, text) {
+  const times = [];
+  for (let push = 0; push <= PUSHES; push++) {
+    const { version, submittedAt } = await fleet.push(text);
+    await until("every node to log its swap", () => nodes.every((node) => node.servingSince(version)));
+    const last = Math.max(...nodes.map((node) => node.servingSince(version)));
+    times.push([last - (await fleet.activatedAt()), last - submittedAt]);
+    await setTimeout(300);
+  }
+  const [first, ...later] = times;
+  const column = (at) => later.map((time) => time[at]);
+  return [median(column(0)), Math.max(...column(0)), median(column(1)), Math.max(...column(1)), first[1]].map(whole);
+}
+
+export const fleetSuites = {
+  async push(rig) {
+    const { text } = await generatedConfig(rig, TABLES);
+    const fleet = await startFleet(rig, BOTH_CORES);
+    const real = await Promise.all([1, 2, 3].map(() => fleet.startNode()));
+    const rows = [["3 real", ...(await timePushes(fleet, real, text))]];
+    await Promise.all(real.map((node) => node.stop()));
+    const simulated = await Promise.all(
+      Array.from({ length: 200 }, (_, at) => simulateNode(fleet.databaseUrl, `node-${at}`)),
+    );
+    rows.push(["200 simulated", ...(await timePushes(fleet, simulated, text))]);
+    await Promise.all(simulated.map((node) => node.stop()));
+    const headings = ["Nodes", "From activation, median", "worst", "From submission, median", "worst", "first push"];
+    printTable("Milliseconds until the last node serves a push (targets: 50 and 500)", headings, rows);
+  },
+
+  async stall(rig) {
+    const { text } = await generatedConfig(rig, 100);
+    const fleet = await startFleet(rig, LOAD_CORE);
+    const node = await fleet.startNode({
+      cores: BOTH_CORES,
+      env: { NODE_OPTIONS: `--import ${new URL("../rig/stall.probe.mjs", import.meta.url)}` },
+    });
+    const stalls = () =>
+      [...node.output.stdout.matchAll(/stall (\S+)\n/g)].map(([, milliseconds]) => Number(milliseconds));
+    for (let push = 1; push <= 8; push++) {
+      await fleet.push(text);
+      process.kill(node.pid, "SIGUSR2");
+      await until("the probe", () => stalls().length === push);
+    }
+    // The first version comes before there is anything to serve.
+    const serving = stalls().slice(1);
+    printTable(
+      "Longest stall of a node's event loop in a push of 100 tables (target: 50 ms)",
+      ["Median ms", "Worst ms"],
+      [[median(serving), Math.max(...serving)].map(whole)],
+    );
+  },
+
+  async swapping(rig) {
+    const text = readFileSync(configFile("music.graphql"), "utf8");
+    const fleet = await startFleet(rig, LOAD_CORE);
+    const entrant = {
+      server: await fleet.startNode({ cores: SERVER_CORE, env: { DATABASE_URL: await rig.music() } }),
+      requests: trees(),
+    };
+    await fleet.push(text);
+
+    async function driveWhileSwapping() {
+      let running = true;
+      const load = drive(rig, entrant).finally(() => {
+        running = false;
+      });
+      let swaps = 0;
+      for (; running; swaps++) await Promise.all([fleet.push(text), setTimeout(1000)]);
+      return { ...(await load), swaps };
+    }
+
+    await driveWhileSwapping();
+    const rounds = { Steady: [], "A push every second": [] };
+    for (let round = 0; round < rig.rounds; round++) {
+      rounds.Steady.push({ ...(await drive(rig, entrant)), swaps: 0 });
+      rounds["A push every second"].push(await driveWhileSwapping());
+    }
+    const of = (results, figure) => median(results.map((result) => result[figure]));
+    const rows = Object.entries(rounds).map(([name, results]) => [
+      name,
+      of(results, "swaps"),
+      whole(of(results, "rate")),
+      of(results, "p99").toFixed(2),
+      `${(of(results, "p99") / of(rounds.Steady, "p99")).toFixed(2)}×`,
+      whole(results.at(-1).memory),
+    ]);
+    printTable(
+      "A node serving the tree (targets: p99 at most 2×, at most 200 MB)",
+      ["", "Swaps a round", "Requests/s", "p99 ms", "Of steady", "Peak MB"],
+      rows,
+    );
+  },
+};
