@@ -17,6 +17,7 @@ import {
 } from "drizzle-orm/pg-core";
 import type { DesiredState, NodeReport, Refusal, TrafficCounts } from "./protocol.js";
 
+/** @public drizzle-kit creates only the schemas that are exported. */
 export const gqlforge = pgSchema("gqlforge");
 
 const instant = (name: string) => timestamp(name, { withTimezone: true });

@@ -77,7 +77,7 @@ function narrate({ report, events, canary, state, refusals }: Followed): string[
     ...events.filter(({ kind }) => ["RolloutAdvanced", "RolloutHeld"].includes(kind)).map(({ summary }) => summary),
     ...(canary?.latest && state === "canary" ? [formatCanary(canary)] : []),
     ...refusals.flatMap(({ node, message, diagnostics }) => [
-      `Node ${node}: ${message}`,
+      diagnostics.length > 0 ? `Node ${node} refused it.` : `Node ${node}: ${message}`,
       ...formatDiagnostics(diagnostics),
     ]),
   ];

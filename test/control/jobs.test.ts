@@ -1,6 +1,3 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { Redis } from "ioredis";
 import { pino } from "pino";
 import { beforeAll, describe, expect, it } from "vitest";
 import { type Jobs, startJobs } from "../../control-plane/jobs/runner.js";
@@ -8,19 +5,12 @@ import { type Database, openDatabase } from "../../control-plane/store/database.
 import { cancelJob, claimJob, completeJob, insertJob } from "../../control-plane/store/jobs.js";
 import { startTestControlPlane } from "../support/control-plane.js";
 import { installed } from "../support/installed.js";
-import { freePort } from "../support/port.js";
 import { createDatabase } from "../support/postgres.js";
+import { startRedis } from "../support/redis.js";
 import { withFields } from "./configs.js";
 
 const log = pino({ level: "silent" });
 const redisServer = installed("redis-server");
-
-async function startRedis(port: number) {
-  const child = spawn(redisServer, ["--port", String(port), "--bind", "127.0.0.1", "--save", ""]);
-  const exited = once(child, "exit");
-  await new Promise((ready) => child.stdout.on("data", (text) => /Ready to accept/.test(text) && ready(undefined)));
-  return { [Symbol.asyncDispose]: async () => void (child.kill() && (await exited)) };
-}
 
 const scripted = {
   scope: "admin",
@@ -41,9 +31,8 @@ for (const backend of ["Postgres", "Redis"]) {
     let jobs: Jobs;
     let query: (text: string, values?: unknown[]) => Promise<{ rows: Record<string, unknown>[] }>;
     beforeAll(async () => {
-      const port = await freePort();
-      const redis = backend === "Redis" ? await startRedis(port) : undefined;
-      redisUrl = redis && `redis://127.0.0.1:${port}`;
+      const redis = backend === "Redis" ? await startRedis() : undefined;
+      redisUrl = redis?.url;
       const created = await createDatabase();
       query = created.query;
       database = await openDatabase(created.url, log);
@@ -125,19 +114,17 @@ for (const backend of ["Postgres", "Redis"]) {
 }
 
 it.skipIf(!redisServer)("rolls back while Redis is down, and finishes a push once it is back, empty", async () => {
-  const port = await freePort();
-  const first = await startRedis(port);
-  await using plane = await startTestControlPlane({ redisUrl: `redis://127.0.0.1:${port}` });
+  await using redis = await startRedis();
+  await using plane = await startTestControlPlane({ redisUrl: redis.url });
   await plane.push(withFields("a"));
-  const redis = new Redis(port, "127.0.0.1");
-  await redis.flushall().finally(() => redis.disconnect());
+  await redis.flush();
   await plane.push(withFields("a", "b"));
-  await first[Symbol.asyncDispose]();
+  await redis.stop();
   await plane.push(withFields("a", "c"), { wait: false });
   expect(await plane.client.request("mutation { rollback { live { number } } }")).toEqual({
     rollback: { live: { number: 1 } },
   });
-  await using _second = await startRedis(port);
+  await redis.start();
   // Against version 2 it would have been refused, for removing b.
   expect(await plane.push(withFields("a", "c"))).toMatchObject({ version: 3, state: "live" });
 });
