@@ -14,14 +14,26 @@ const IDE_FILES = [
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = join(root, "dist");
+const browser = join(root, "control-plane", "console", "browser");
 
 const sources = FOLDERS.flatMap((folder) =>
   readdirSync(join(root, folder), { recursive: true })
     .filter((file) => file.endsWith(".ts") && !file.endsWith(".d.ts"))
-    .map((file) => join(root, folder, file)),
+    .map((file) => join(root, folder, file))
+    .filter((path) => !path.startsWith(browser)),
 );
 for (const folder of FOLDERS) rmSync(join(dist, folder), { recursive: true, force: true });
 await build({ entryPoints: sources, outdir: dist, outbase: root, format: "esm", target: "node20" });
+
+await build({
+  entryPoints: ["index.html", "icon.svg", "main.ts", "main.css"].map((file) => join(browser, file)),
+  outdir: join(dist, "console"),
+  loader: { ".html": "copy", ".svg": "copy" },
+  bundle: true,
+  minify: true,
+  format: "esm",
+  target: "es2023",
+});
 
 mkdirSync(join(dist, "ide"), { recursive: true });
 for (const file of IDE_FILES) copyFileSync(join(root, "node_modules", file), join(dist, "ide", basename(file)));

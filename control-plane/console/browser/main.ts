@@ -1,0 +1,26 @@
+import { draw } from "./dom.js";
+import { currentPath } from "./route.js";
+import { shell } from "./shell.js";
+import { currentSession, resume, signInPage } from "./sign-in.js";
+
+/** Keeps "2 min ago" true. */
+const CLOCK_MS = 1000;
+
+const app = document.getElementById("app") as HTMLElement;
+
+function render(): void {
+  const session = currentSession();
+  draw(app, session ? shell(session) : signInPage());
+  session?.sweep();
+  document.title = [...(session ? currentPath().slice(1).reverse() : ["Sign in"]), "GQLForge"].join(" · ");
+}
+
+addEventListener("redraw", () => queueMicrotask(render));
+addEventListener("hashchange", () => {
+  render();
+  scrollTo(0, 0);
+  // The link that was followed is often gone, and would take the keyboard's place with it.
+  if (document.activeElement === document.body) document.querySelector("main")?.focus({ preventScroll: true });
+});
+setInterval(render, CLOCK_MS);
+await resume();

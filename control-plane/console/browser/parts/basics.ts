@@ -1,0 +1,101 @@
+import type { Problem } from "../api.js";
+import { h, type View } from "../dom.js";
+import { address, graphAddress } from "../route.js";
+import type { Result, Session } from "../session.js";
+import { capitalize } from "./format.js";
+
+type Tone = "good" | "busy" | "warn" | "bad";
+
+const TONES: Record<Tone, readonly string[]> = {
+  good: ["live", "serving", "succeeded", "safe", "added"],
+  busy: ["queued", "checking", "preparing", "canary", "running", "catching_up", "waiting", "changed"],
+  warn: ["rolled_back", "warning", "risky", "unused", "silent"],
+  bad: ["rejected", "aborted", "failed", "error", "breaking", "removed", "stuck"],
+};
+
+const toneOf = (state: string): string =>
+  Object.entries(TONES).find(([, states]) => states.includes(state))?.[0] ?? "plain";
+
+export const badge = (state: string): View => h(`span.badge.${toneOf(state)}`, {}, capitalize(state.replace("_", " ")));
+
+export const brand: View = [h("img", { src: "console/icon.svg", alt: "", width: 26, height: 26 }), "GQLForge"];
+
+export const heading = (title: string): View => h("h1", {}, title);
+
+export const navLink = (href: string, label: string, current: boolean): View =>
+  h("a", { key: href, href, "aria-current": current && "page" }, label);
+
+export const tabs = (label: string, names: string[], current: string, hrefOf: (name: string) => string): View =>
+  h(
+    `nav.tabs.${label.toLowerCase()}`,
+    { key: label, "aria-label": label },
+    names.map((name) => navLink(hrefOf(name), capitalize(name), name === current)),
+  );
+
+export const versionLink = (graph: string, number: number): View =>
+  h("a.version", { href: graphAddress(graph, "versions", number) }, `v${number}`);
+
+/** For the product's own hints, which put commands in backticks. */
+const withCode = (text: string): View => text.split("`").map((part, i) => (i % 2 ? h("code", {}, part) : part));
+
+export const notice = (tone: string, { message, hint }: Problem, ...more: View[]): View =>
+  h(
+    `div.notice.${tone}`,
+    { key: "notice", role: tone === "bad" || tone === "warn" ? "alert" : undefined },
+    h("div", {}, h("p.text", {}, message), hint && h("p.hint", {}, withCode(hint))),
+    more,
+  );
+
+export const empty = (title: string, advice: string): View =>
+  h("div.empty", {}, h("p.title", {}, title), h("p.muted", {}, withCode(advice)));
+
+export const notFound = (what = "There is no such page."): View =>
+  h("div.card.empty", {}, h("p.title", {}, what), h("a", { href: address() }, "See all graphs"));
+
+export const card = (title: string, aside: View, ...body: View[]): View =>
+  h(
+    "section.card",
+    { key: title, "aria-label": title },
+    h("header", {}, h("h2", {}, title), h("div.actions", {}, aside)),
+    body,
+  );
+
+export const facts = (pairs: Record<string, View>): View =>
+  h(
+    "dl.facts",
+    {},
+    Object.entries(pairs).map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value))),
+  );
+
+/** On a narrow screen each row becomes a block, and its cells are labelled from `data-label`. */
+export function table<Row>(
+  rows: readonly Row[],
+  keyOf: (row: Row) => string | number,
+  columns: Record<string, (row: Row) => View>,
+): View {
+  const cells = (row: Row) =>
+    Object.entries(columns).map(([name, cell]) => h("td", { "data-label": name }, h("div", {}, cell(row))));
+  const headers = Object.keys(columns).map((name) => h("th", { scope: "col" }, name));
+  const body = rows.map((row) => h("tr", { key: keyOf(row) }, cells(row)));
+  return h("table.list", {}, h("thead", {}, h("tr", {}, headers)), h("tbody", {}, body));
+}
+
+export function loaded<Data>(session: Session, { data, problem }: Result<Data>, show: (data: Data) => View): View {
+  const retry = h("button", { type: "button", onclick: () => session.retry() }, "Try again");
+  if (!data && !problem) return h("p.loading", { role: "status" }, "Loading…");
+  return [problem && notice("bad", problem, retry), data && show(data)];
+}
+
+/** Keeps `selection` of one graph up to date. */
+export function withGraph<Graph>(
+  session: Session,
+  name: string,
+  selection: string,
+  show: (graph: Graph) => View,
+): View {
+  const query = `subscription ($name: String!) { graph(name: $name) { ${selection} } }`;
+  const advice = `Its first push creates it: \`gqlforge push app.graphql --graph ${name}\``;
+  return loaded(session, session.watch<{ graph: Graph | null }>(query, { name }), ({ graph }) =>
+    graph ? show(graph) : h("div.card", {}, empty("Nothing has been pushed to this graph.", advice)),
+  );
+}

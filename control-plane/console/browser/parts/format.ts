@@ -1,0 +1,26 @@
+import { h, type View } from "../dom.js";
+
+const UNITS = [
+  [86_400_000, "d"],
+  [3_600_000, "h"],
+  [60_000, "min"],
+  [1000, "s"],
+] as const;
+
+export const capitalize = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const count = (amount: number, noun: string): string =>
+  `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
+
+export const percent = (rate: number): string => `${Number((rate * 100).toFixed(2))}%`;
+
+export function duration(ms: number): string {
+  const [size, unit] = UNITS.find(([size]) => ms >= 2 * size) ?? [1, "ms"];
+  return `${Math.floor(ms / size)} ${unit}`;
+}
+
+export function ago(instant: string): View {
+  const ms = Date.now() - Date.parse(instant);
+  const title = new Date(instant).toLocaleString();
+  return h("time", { datetime: instant, title }, ms < 5000 ? "just now" : `${duration(ms)} ago`);
+}
