@@ -7,6 +7,7 @@ import { useServer } from "graphql-ws/use/ws";
 import { WebSocketServer } from "ws";
 import { z } from "zod";
 import { Failure, messageOf } from "../../compiler/failure.js";
+import { serveConsole } from "../console/serve.js";
 import type { Services } from "./context.js";
 import { codeOf, Executor } from "./execute.js";
 import { liveQuery } from "./live-query.js";
@@ -112,6 +113,7 @@ export async function startApi(
 
   async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const path = pathOf(request);
+    if (await serveConsole(path, response)) return;
     let reply = problem(404, "The admin API is at /graphql.");
     if (path === "/graphql") reply = await answerGraphQL(executor, request);
     if (path === "/status") reply = await status();

@@ -95,8 +95,10 @@ export async function openQueue(
     },
     async close() {
       closing = true;
+      // Unforced, it would wait for a Redis that is down; forced, it leaves a timer running on Postgres.
+      const force = redisUrl !== undefined;
       const closed = [
-        ...consumers.map((consumer) => consumer.close(true)),
+        ...consumers.map((consumer) => consumer.close(force)),
         ...[...producers.values()].map((p) => p.close()),
       ];
       // BullMQ waits for a backend that is down.
