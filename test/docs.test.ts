@@ -1,0 +1,50 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { Kind, parse } from "graphql";
+import { describe, expect, it } from "vitest";
+import { readBundle } from "../compiler/bundle/read.js";
+import { compile } from "../compiler/compile.js";
+import { formatDiagnostic } from "../compiler/diagnostic.js";
+import { compileConfig } from "./support/compile.js";
+
+const pages = ["README.md", "CONTRIBUTING.md", ...readdirSync("docs").map((name) => `docs/${name}`)];
+const read = (path: string) => readFileSync(path, "utf8");
+const blocks = pages.flatMap((page) =>
+  [...read(page).matchAll(/```graphql\n([\s\S]*?)```/g)].map(([, text], at) => ({ name: `${page} #${at + 1}`, text })),
+);
+
+/** What any config may be told on a machine that has none of its services. */
+const OFFLINE = /unset|unverified/;
+const complaints = ({ diagnostics }) =>
+  diagnostics.filter(({ code, severity }) => severity === "error" || !OFFLINE.test(code)).map(formatDiagnostic);
+
+describe("GraphQL in the docs", () => {
+  it.each(blocks)("$name parses, and compiles if it is a whole config", async ({ text }) => {
+    const isWhole = parse(text).definitions.some(({ kind }) => kind === Kind.SCHEMA_DEFINITION);
+    if (isWhole) expect(complaints(await compileConfig(text))).toEqual([]);
+  });
+});
+
+it.each(readdirSync("examples"))("examples/%s compiles with no N+1 path", async (example) => {
+  const { bundle } = await readBundle([`examples/${example}/app.graphql`]);
+  expect(complaints(await compile(bundle, { purpose: "check", env: {}, findNPlusOne: true }))).toEqual([]);
+});
+
+it("links only to pages and headings that exist", () => {
+  const anchors = (page: string) =>
+    [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)]
+      .filter(([, path, anchor]) => {
+        const target = path === "" ? page : join(dirname(page), path);
+        return !existsSync(target) || (anchor !== undefined && !anchors(target).includes(anchor));
+      })
+      .map(([link]) => `${page} ${link}`),
+  );
+  expect(broken).toEqual([]);
+});
