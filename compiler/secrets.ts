@@ -20,7 +20,7 @@ const PATTERNS = [
   // A hash in an htpasswd file, and the private members of a JWK.
   "^[^\\s:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
   `"(?:k|d|p|q|dp|dq|qi)"\\s*:\\s*"(?<bare>[\\w=-]{8,})"`,
-  "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>[^-]+)",
+  "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>(?:(?!-----END)[\\s\\S])+)",
 ].map((source) => new RegExp(source, "dgim"));
 
 /** A setting without quotes, which in GraphQL would be a field and its type. */

@@ -134,6 +134,7 @@ describe("maskSecrets", () => {
     ["ann:$2y$05$abcdef\nbob:{SHA}abc=", "ann:***\nbob:***"],
     ['{"kty": "oct", "k": "c2VjcmV0c2VjcmV0"}', '{"kty": "oct", "k": "***"}'],
     ['{"n": "cHVibGljcHVibGlj", "dp": "c2VjcmV0c2VjcmV0"}', '{"n": "cHVibGljcHVibGlj", "dp": "***"}'],
+    ["-----BEGIN PRIVATE KEY-----\nDEK-Info: a\nabc\n-----END", "-----BEGIN PRIVATE KEY-----\n***\n***\n-----END"],
   ])("hides the secret in %j", (text, masked) => expect(maskSecrets(text)).toBe(masked));
 
   it.each([
