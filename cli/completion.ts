@@ -2,6 +2,8 @@ import type { Config } from "@oclif/core";
 
 export const SHELLS = ["bash", "zsh", "fish"] as const;
 
+const flagsLast = (a: string, b: string): number => Number(a.startsWith("-")) - Number(b.startsWith("-"));
+
 /** For each run of command words, the words that may come next. */
 function nextWords({ commands }: Config): Map<string, string[]> {
   const next = new Map<string, Set<string>>();
@@ -14,7 +16,7 @@ function nextWords({ commands }: Config): Map<string, string[]> {
     for (const flag of [...Object.keys(flags), "help"]) add(words, `--${flag}`);
   }
   // Longest first, since the first match wins.
-  return new Map([...next].sort(([a], [b]) => b.length - a.length).map(([words, choices]) => [words, [...choices]]));
+  return new Map([...next].sort(([a], [b]) => b.length - a.length).map(([words, choices]) => [words, [...choices].sort(flagsLast)]));
 }
 
 function bash(next: ReadonlyMap<string, string[]>): string {

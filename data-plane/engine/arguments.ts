@@ -122,9 +122,15 @@ export function bindArguments(
     ...definition,
     args: definition.args.filter((arg) => !direct.some(({ name }) => name === arg.name)),
   };
+  // With a key for each variable too, so that the arguments keep their declared order.
+  const outline = (): Args => {
+    const known = { ...general(NONE, others), ...Object.fromEntries(direct.map(({ property }) => [property, null])) };
+    const given = field.args.filter(({ property }) => Object.hasOwn(known, property));
+    return Object.fromEntries(given.map(({ property }) => [property, known[property]]));
+  };
   let constants: Args | undefined;
   return (variables) => {
-    constants ??= general(NONE, others);
+    constants ??= outline();
     const args: Record<string, unknown> = { ...constants };
     for (const { property, variable } of direct) {
       const value = variables[variable];
