@@ -86,6 +86,24 @@ it("warns of a written password, and masks it in every view", async () => {
   expect(JSON.stringify([views, first, broken, plane.logs])).not.toContain("hunter");
 });
 
+it("masks linked keys and password hashes", async () => {
+  const links =
+    '@link(type: Key, src: "tls.key") @link(type: Htpasswd, src: "users") @link(type: Jwks, src: "keys.json")';
+  const files = {
+    "app.graphql": withFields("a").replace("schema", `schema ${links}`),
+    "tls.key":
+      "-----BEGIN RSA PRIVATE KEY-----\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC,00\n\nhidden\n-----END RSA PRIVATE KEY-----\n",
+    users: "ann:$apr1$hidden$hidden\nbob:{SHA}hidden=\ncy:$2y$05$hidden\n",
+    "keys.json": '{"keys": [{"kty": "oct", "k": "hiddenhiddenhiddenhiddenhiddenhiddenhidden0"}]}',
+  };
+  await plane.push(files, { graph: "keys" });
+  const { graph } = await plane.client.request(`{
+    graph(name: "keys") { versions { files { text } diff { files { patch } } report { diagnostics { message frame } } } }
+  }`);
+  expect(graph.versions[0].files).toHaveLength(4);
+  expect(JSON.stringify(graph)).not.toContain("hidden");
+});
+
 it("refuses bundles that are malformed, newer, or reach outside their folder", async () => {
   const send = (bundle) => plane.client.request(PUSH, { bundle });
   const at = (path) => ({ format: 1, entries: [path], files: { [path]: { text: "" } } });
