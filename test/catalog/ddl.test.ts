@@ -40,6 +40,13 @@ const SCHEMAS = {
     create table ${LONG} (and_a_column_that_is_long_as_well int unique references a);
     alter table ${LONG} drop constraint a_table_whose_name_is_long_en_and_a_column_that_is_long_as_fkey;
     create table d (a int primary key, b int); alter table d add primary key (b), drop constraint d_pkey;`,
+  "altered composite types": `
+    create type p as (a int, b text, c int); create table typed of p (a primary key); create table freed of p;
+    alter table freed not of; create table joined (a int, b text, c int); alter table joined of p;
+    alter type p add attribute d date cascade, drop attribute b cascade, drop attribute if exists z cascade,
+      alter attribute c type bigint cascade;
+    alter type p rename attribute a to id cascade; create table copied (like p);
+    create type doomed as (a int); create table gone of doomed; drop type doomed cascade;`,
   "enums and domains": `
     create type e as enum ('b', ''); alter type e add value 'a' before 'b'; alter type e add value 'z';
     alter type e add value 'c' after 'b'; alter type e add value if not exists 'a'; alter type e add value 'd' before '';

@@ -77,6 +77,12 @@ const ACTIONS: Partial<Record<AlterTableType, Action>> = {
     Object.assign(partition, { parents: [], isPartition: false });
     for (const key of kept) addKey(context.db, partition, key, key.kind === "foreign" ? key.name : undefined);
   },
+  AT_AddOf({ def }, { relation, context }) {
+    relation.rowType = resolveType(unwrap(def, "TypeName"), context);
+  },
+  AT_DropOf(_, { relation }) {
+    relation.rowType = undefined;
+  },
   AT_AddInherit({ def }, { relation, context }) {
     relation.parents.push(context.db.relation(nameOf(unwrap(def, "RangeVar"))));
   },
@@ -90,11 +96,33 @@ const ACTIONS: Partial<Record<AlterTableType, Action>> = {
 const pass = ({ subtype = "AT_AddColumn" }: AlterTableCmd): number =>
   subtype.startsWith("AT_Drop") ? 0 : subtype === "AT_AddConstraint" ? 2 : 1;
 
-export function alterTable({ relation: range, cmds, objtype, missing_ok }: AlterTableStmt, context: Context): void {
+const commandsOf = (cmds: AlterTableStmt["cmds"]): AlterTableCmd[] =>
+  unwrapAll(cmds, "AlterTableCmd").sort((a, b) => pass(a) - pass(b));
+
+/** `ALTER TYPE … ATTRIBUTE`, which reaches the tables that were created `OF` the type. */
+function alterAttributes({ relation: range, cmds }: AlterTableStmt, context: Context): void {
   const { db } = context;
-  if (objtype === "OBJECT_INDEX" || objtype === "OBJECT_TYPE" || (missing_ok && !db.findRelation(nameOf(range))))
+  const type = db.composite(nameOf(range));
+  for (const command of commandsOf(cmds)) {
+    const { subtype, name, def } = command;
+    const definition = unwrap(def, "ColumnDef");
+    const attribute = findColumn(type, name);
+    if (subtype === "AT_AddColumn")
+      type.columns.push({ name: definition?.colname ?? "", type: resolveType(definition?.typeName, context) });
+    else if (subtype === "AT_DropColumn") type.columns = type.columns.filter((column) => column !== attribute);
+    else if (subtype === "AT_AlterColumnType") columnOf(type, name).type = resolveType(definition?.typeName, context);
+    for (const relation of db.tablesOf(type))
+      if (subtype) ACTIONS[subtype]?.(command, { relation, family: () => db.family(relation), context });
+  }
+}
+
+export function alterTable(statement: AlterTableStmt, context: Context): void {
+  const { relation: range, cmds, objtype, missing_ok } = statement;
+  const { db } = context;
+  if (objtype === "OBJECT_TYPE") alterAttributes(statement, context);
+  if (objtype === "OBJECT_TYPE" || objtype === "OBJECT_INDEX" || (missing_ok && !db.findRelation(nameOf(range))))
     return;
-  for (const command of unwrapAll(cmds, "AlterTableCmd").sort((a, b) => pass(a) - pass(b))) {
+  for (const command of commandsOf(cmds)) {
     const action = command.subtype && ACTIONS[command.subtype];
     if (!action) continue;
     const relation = db.relation(nameOf(range));

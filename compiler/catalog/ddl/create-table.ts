@@ -98,6 +98,7 @@ export function createTable(statement: CreateStmt, context: Context, kind: Relat
   if (!relation) return;
 
   const rowType = statement.ofTypename && resolveType(statement.ofTypename, context);
+  relation.rowType = rowType;
   for (const column of rowType?.kind === "composite" ? rowType.columns : parents.flatMap(({ columns }) => columns)) {
     const merged = findColumn(relation, column.name);
     if (merged) merged.notNull ||= column.notNull;

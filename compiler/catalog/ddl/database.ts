@@ -44,6 +44,8 @@ export type Relation = Named & {
   keys: Key[];
   parents: Relation[];
   isPartition?: boolean;
+  /** The composite type that the table was created `OF`. */
+  rowType?: Type | undefined;
   unpopulated?: boolean;
   /** What a view's query reads. */
   reads?: Set<Relation | Attribute>;
@@ -121,6 +123,16 @@ export class Database {
     return type;
   }
 
+  composite(name: Name): Extract<NamedType, { kind: "composite" }> {
+    const type = this.type(name);
+    if (type.kind !== "composite") throw new Unfollowed(`${label(type)} is not known to be a composite type.`);
+    return type;
+  }
+
+  tablesOf(type: NamedType): Relation[] {
+    return [...this.relations].filter(({ rowType }) => rowType === type);
+  }
+
   addRelation(relation: Relation): void {
     this.relations.add(relation);
     this.#relations.set(slot(relation.schema, relation.name), relation);
@@ -163,7 +175,7 @@ export type Context = Readonly<{
 export const findColumn = (relation: Pick<Relation, "columns">, name: string | undefined): Attribute | undefined =>
   relation.columns.find((column) => column.name === name);
 
-export function columnOf(relation: Relation, name: string | undefined): Attribute {
+export function columnOf(relation: Named & Pick<Relation, "columns">, name: string | undefined): Attribute {
   const column = findColumn(relation, name);
   if (!column) throw new Unfollowed(`No earlier statement gives ${label(relation)} a column "${name}".`);
   return column;

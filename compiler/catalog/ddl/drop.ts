@@ -55,6 +55,7 @@ function dropType(db: Database, dropped: NamedType): void {
   db.types.delete(dropped);
   const isDropped = (type: Type): boolean => type === dropped || (type.kind === "array" && isDropped(type.element));
   for (const type of db.types) if (type.kind === "domain" && isDropped(type.base)) dropType(db, type);
+  for (const table of db.tablesOf(dropped)) dropRelation(db, table);
   for (const relation of db.relations) {
     for (const column of relation.columns.filter(({ type }) => isDropped(type))) {
       if (relation.reads) dropRelation(db, relation);

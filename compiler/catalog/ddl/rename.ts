@@ -13,6 +13,12 @@ export function rename(statement: RenameStmt, { db }: Context): void {
     for (const member of new Set(db.family(db.relation(name)))) columnOf(member, subname).name = newname;
     return;
   }
+  if (kind === "OBJECT_ATTRIBUTE") {
+    const type = db.composite(name);
+    const tables = db.tablesOf(type).flatMap((table) => db.family(table));
+    for (const owner of new Set([type, ...tables])) columnOf(owner, subname).name = newname;
+    return;
+  }
   if (kind === "OBJECT_SCHEMA") {
     for (const object of [...db.relations, ...db.types]) if (object.schema === subname) object.schema = newname;
   } else if (isType(kind)) {

@@ -34,7 +34,7 @@ function skipEnclosed(opener: string, text: string, from: number): number {
 }
 
 function skipCopyData(text: string, from: number): number {
-  const end = search(/^\\\.$/gm, text, from);
+  const end = search(/^\\\.[ \t]*$/gm, text, from);
   return end ? end.index + 2 : text.length;
 }
 
