@@ -43,6 +43,8 @@ describe("a connection string", () => {
     ["postgres://u:hunter2@a:1,b:2/d", "several hosts"],
     ["postgres://u:hunter2@h/d?sslmod=require", '"sslmod" is not supported'],
     ["postgres://u:hunter2@h/d?sslmode=requier", "is not an sslmode"],
+    ["postgres://u:hunter2@h/d?channel_binding=required", "is not a channel_binding"],
+    ["postgres://u:hunter2@h/d?sslmode=disable&channel_binding=require", "needs TLS"],
     ["postgres://u:hunter2@h/d?sslmode=verify-ca", "would trust any certificate"],
     ["postgres://u:hunter2@h/d?sslrootcert=missing.pem", "sslrootcert cannot be read"],
   ])("%s is refused without showing its password", (url, message) => {
@@ -61,6 +63,7 @@ it("falls back to plain text under prefer, and never under require", async () =>
   const url = db.url.replace(/\?.*/, "");
   expect(await session(url, { PGOPTIONS: "-c search_path=app" })).toMatchObject({ ssl: false, path: "app" });
   await expect(session(url, { PGSSLMODE: "require" })).rejects.toThrow("does not support SSL");
+  await expect(session(url, { PGCHANNELBINDING: "require" })).rejects.toThrow("has no TLS");
 });
 
 describe.skipIf(!installed("openssl"))("a server with TLS and a socket", () => {
@@ -76,9 +79,11 @@ describe.skipIf(!installed("openssl"))("a server with TLS and a socket", () => {
     }
     await Promise.all([folder.root, folder.path("server.key")].map(handOver));
     const files = { ssl_cert_file: folder.path("server.crt"), ssl_key_file: folder.path("server.key") };
-    server = await startOwnPostgres({ ssl: "on", ...files, unix_socket_directories: folder.root });
+    const rules = ["host all trusted all trust", "host all bare all password", "host all all all scram-sha-256"];
+    const hba_file = folder.write("hba.conf", [...rules, "local all all scram-sha-256"].join("\n"));
+    server = await startOwnPostgres({ ssl: "on", ...files, hba_file, unix_socket_directories: folder.root });
     port = new URL(server.url).port;
-    await server.query("create user me password 'p:@ss'");
+    await server.query("create user me password 'p:@ss'; create user bare password 'p:@ss'; create user trusted");
   });
   afterAll(async () => {
     await server?.[Symbol.asyncDispose]();
@@ -100,6 +105,16 @@ describe.skipIf(!installed("openssl"))("a server with TLS and a socket", () => {
     const connected = session(at(host, `sslmode=${mode}${root ? `&sslrootcert=${folder.path(`${root}.crt`)}` : ""}`));
     if (outcome instanceof RegExp) await expect(connected).rejects.toThrow(outcome);
     else expect(await connected).toMatchObject({ user: "me", ssl: outcome });
+  });
+
+  it("under channel_binding=require, logs in only where the server binds", async () => {
+    const url = at("127.0.0.1", "sslmode=require&channel_binding=require");
+    expect(await session(url)).toMatchObject({ user: "me", ssl: true });
+    await expect(session(`${url}&password=wrong`)).rejects.toThrow("password authentication failed");
+    for (const user of ["trusted", "bare"]) {
+      expect(await session(`${url}&user=${user}&channel_binding=prefer`)).toMatchObject({ user });
+      await expect(session(`${url}&user=${user}`)).rejects.toThrow("does not use channel binding");
+    }
   });
 
   it("connects through the socket, named in the URL or in PGHOST", async () => {

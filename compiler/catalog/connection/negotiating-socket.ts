@@ -1,21 +1,29 @@
 import { isIP, Socket } from "node:net";
 import { Duplex } from "node:stream";
-import { type ConnectionOptions, connect } from "node:tls";
+import { type ConnectionOptions, connect, type PeerCertificate, type TLSSocket } from "node:tls";
+import { BindingWatch } from "./binding.js";
 
 // https://www.postgresql.org/docs/current/protocol-flow.html#PROTOCOL-FLOW-SSL
 const SSL_REQUEST = Buffer.from([0, 0, 0, 8, 4, 210, 22, 47]);
 
 type Done = (error?: Error | null) => void;
 
-/** `sslmode=prefer`, which pg lacks: TLS if the server offers it, else plain text. To pg it is a plain socket. */
+/**
+ * What pg lacks: `sslmode=prefer`, which is TLS if the server offers it and else plain text, and `channel_binding=require`.
+ * To pg it is a plain socket.
+ */
 export class NegotiatingSocket extends Duplex {
   readonly #tcp = new Socket();
   readonly #tls: ConnectionOptions;
+  readonly #binding: BindingWatch | undefined;
+  readonly #direct: boolean;
   #negotiated: Socket | undefined;
 
-  constructor(tls: ConnectionOptions) {
+  constructor(tls: ConnectionOptions, { mustBind = false, direct = false } = {}) {
     super({ allowHalfOpen: false });
-    this.#tls = tls;
+    this.#tls = direct ? { ...tls, ALPNProtocols: ["postgresql"] } : tls;
+    this.#binding = mustBind ? new BindingWatch() : undefined;
+    this.#direct = direct;
     this.#tcp.on("error", (error) => this.destroy(error));
     this.#tcp.on("close", () => {
       if (!this.#negotiated) this.destroy();
@@ -23,10 +31,16 @@ export class NegotiatingSocket extends Duplex {
   }
 
   connect(port: number, host: string): void {
-    this.#tcp.connect(port, host, () => this.#tcp.write(SSL_REQUEST));
+    this.#tcp.connect(port, host, () => (this.#direct ? this.#secure(host) : this.#request(host)));
+  }
+
+  #request(host: string): void {
+    this.#tcp.write(SSL_REQUEST);
     this.#tcp.once("data", (reply) => {
       const answer = reply.toString("latin1");
-      if (answer === "N") this.#adopt(this.#tcp);
+      if (answer === "N" && this.#binding)
+        this.destroy(new Error("The server has no TLS, which channel binding needs."));
+      else if (answer === "N") this.#adopt(this.#tcp);
       else if (answer === "S") this.#secure(host);
       else this.destroy(new Error("The server did not answer as Postgres does."));
     });
@@ -45,10 +59,21 @@ export class NegotiatingSocket extends Duplex {
   #adopt(socket: Socket): void {
     this.#negotiated = socket;
     socket.on("data", (chunk) => {
-      if (!this.push(chunk)) socket.pause();
+      let checked: Buffer;
+      try {
+        checked = this.#binding?.pass(chunk) ?? chunk;
+      } catch (error) {
+        return void this.destroy(error as Error);
+      }
+      if (!this.push(checked)) socket.pause();
     });
     socket.on("close", () => this.push(null));
     this.emit("connect");
+  }
+
+  /** What pg binds to. */
+  getPeerCertificate(): PeerCertificate {
+    return (this.#negotiated as TLSSocket).getPeerCertificate();
   }
 
   setNoDelay(noDelay: boolean): void {

@@ -8,6 +8,7 @@ import { NegotiatingSocket } from "./negotiating-socket.js";
 import type { Environment, Parameters } from "./parameters.js";
 
 const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+const BINDINGS = ["disable", "prefer", "require"];
 
 const DEFAULT_FILES = {
   sslrootcert: "root.crt",
@@ -35,7 +36,13 @@ export function tlsConfig(parameters: Parameters, env: Environment, overSocket: 
   const systemRoots = parameters.sslrootcert === "system";
   const mode = parameters.sslmode ?? (systemRoots ? "verify-full" : "prefer");
   if (!MODES.includes(mode)) throw new Failure(`"${mode}" is not an sslmode.`, suggest(mode, MODES));
-  if (mode === "disable" || overSocket) return { ssl: false };
+  const binding = parameters.channel_binding ?? "prefer";
+  if (!BINDINGS.includes(binding))
+    throw new Failure(`"${binding}" is not a channel_binding.`, suggest(binding, BINDINGS));
+  if (mode === "disable" || overSocket) {
+    if (binding !== "require") return { ssl: false };
+    throw new Failure("channel_binding=require needs TLS.", "Remove it, or connect over TCP with sslmode=require.");
+  }
 
   const ca = systemRoots ? undefined : readPem("sslrootcert", parameters, env);
   if (mode !== "verify-full" && (systemRoots || (mode === "verify-ca" && !ca))) {
@@ -53,13 +60,11 @@ export function tlsConfig(parameters: Parameters, env: Environment, overSocket: 
     rejectUnauthorized: mode === "verify-full" || (ca !== undefined && mode !== "allow" && mode !== "prefer"),
     ...(mode !== "verify-full" && { checkServerIdentity: () => undefined }),
   };
-  const binding = parameters.channel_binding ?? "prefer";
-  if ((mode === "allow" || mode === "prefer") && binding !== "require") {
-    return { ssl: false, stream: () => new NegotiatingSocket(options) };
+  const direct = parameters.sslnegotiation === "direct";
+  if (binding === "require") {
+    const stream = () => new NegotiatingSocket(options, { mustBind: true, direct });
+    return { ssl: false, enableChannelBinding: true, stream };
   }
-  return {
-    ssl: options,
-    enableChannelBinding: binding !== "disable",
-    sslnegotiation: parameters.sslnegotiation === "direct" ? "direct" : "postgres",
-  };
+  if (mode === "allow" || mode === "prefer") return { ssl: false, stream: () => new NegotiatingSocket(options) };
+  return { ssl: options, enableChannelBinding: binding === "prefer", sslnegotiation: direct ? "direct" : "postgres" };
 }
