@@ -92,6 +92,22 @@ it("ends a statement at statementTimeout", async () => {
   await expect.poll(() => api.query(ITEM)).toEqual(HEALTHY);
 });
 
+it("fails only the request whose key makes a gathered statement time out", async () => {
+  const sql = `${SQL} create function nap(id int) returns text stable language sql as 'select pg_sleep((id - 1) * 600)::text';
+    create view naps as select id, nap(id) as code from items;`;
+  const types = `${TYPES} extend type Query {
+    naps(id: Int!): [Plain!] @postgres(table: "naps", filter: {id: "{{.args.id}}"}, batchKey: ["id"]) }`;
+  await using api = await serve(sql, types, { meta: "{statementTimeout: 500}" });
+  const replies = await api.together([1, 2, 3, 2].map((id) => ({ query: `{ naps(id: ${id}) { id code } }` })));
+  expect(replies.map(({ data, errors }) => errors?.[0].extensions.code ?? data.naps)).toEqual([
+    [{ id: 1, code: "" }],
+    "UPSTREAM_TIMEOUT",
+    [],
+    "UPSTREAM_TIMEOUT",
+  ]);
+  expect(api.takeStatements()).toHaveLength(4);
+});
+
 it("refuses a request that finds no free connection within poolTimeout", async () => {
   await using api = await serve(SQL, TYPES, { meta: "{poolSize: 1, poolTimeout: 1500}" });
   let first: Promise<unknown>;

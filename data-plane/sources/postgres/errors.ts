@@ -84,6 +84,10 @@ export const mayBeOneReadsFault = (error: unknown): boolean =>
   error instanceof FieldError &&
   (error.code === "LIMIT_EXCEEDED" || /^(2[123F]|3[89]|42501|54|P0)/.test(stateOf(error.cause) ?? ""));
 
+/** Whether Postgres itself ended the statement, which one slow key is enough for. A silent server is not asked again. */
+export const ranOutOfTime = (error: unknown): boolean =>
+  error instanceof FieldError && stateOf(error.cause) === "57014";
+
 /** Whether a step's remaining statements would only meet the same end, each after the same wait. */
 export const failsEveryRead = (error: unknown): boolean =>
   error instanceof FieldError &&

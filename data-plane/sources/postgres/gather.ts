@@ -4,7 +4,7 @@ import type { RequestContext } from "../../engine/request.js";
 import { unitOfWork } from "../shared/unit-of-work.js";
 import type { Database, Session } from "./database.js";
 import { arrayLiteral } from "./encode.js";
-import { mayBeOneReadsFault } from "./errors.js";
+import { mayBeOneReadsFault, ranOutOfTime } from "./errors.js";
 import type { Row } from "./exchange.js";
 import type { Read } from "./select.js";
 
@@ -19,6 +19,7 @@ export type Gathering = Read & Readonly<{ keyColumns: number; byPosition: boolea
 export type Found = Readonly<{ rowsOf: ReadonlyMap<Key, readonly Row[]>; types: string; bytesPerRow: number }>;
 
 type Ask = Readonly<{ keys: readonly Key[]; request: RequestContext }>;
+type Answer = Found | Error | Promise<Found>;
 
 function keyArrays(keys: readonly Key[], { keyColumns, byPosition }: Gathering): string[] {
   // Integers and UUIDs need no quotes.
@@ -32,7 +33,7 @@ function keyArrays(keys: readonly Key[], { keyColumns, byPosition }: Gathering):
 export class Gatherer {
   readonly #database: Database;
   /** Only statements that are not sent yet, so that no read sees older data than it would alone. */
-  readonly #open = new Map<string, DataLoader<Ask, Found>>();
+  readonly #open = new Map<string, DataLoader<Ask, Found | Promise<Found>>>();
 
   constructor(database: Database) {
     this.#database = database;
@@ -51,20 +52,38 @@ export class Gatherer {
       loader = new DataLoader(send, { cache: false, batchScheduleFn: (dispatch) => void setImmediate(dispatch) });
       this.#open.set(id, loader);
     }
-    return loader.load({ keys, request });
+    return loader.load({ keys, request }) as Promise<Found>;
   }
 
   /** When the statement fails over one read's keys or size, each half tries again, until that read stands alone. */
-  async #answer(gathering: Gathering, session: Session, asks: readonly Ask[]): Promise<(Found | Error)[]> {
+  async #answer(gathering: Gathering, session: Session, asks: readonly Ask[]): Promise<Answer[]> {
     try {
       const found = await this.#fetch(gathering, session, asks);
       return asks.map(() => found);
     } catch (error) {
+      if (ranOutOfTime(error) && asks.length > 1) return this.#answerApart(gathering, session, asks, asError(error));
       if (asks.length === 1 || !mayBeOneReadsFault(error)) return asks.map(() => asError(error));
       const half = asks.length >> 1;
       const first = await this.#answer(gathering, session, asks.slice(0, half));
       return [...first, ...(await this.#answer(gathering, session, asks.slice(half)))];
     }
+  }
+
+  /** Halving would wait out a timeout at each level, so each set of keys gets one statement of its own, at once. */
+  #answerApart(gathering: Gathering, session: Session, asks: readonly Ask[], timeout: Error): Answer[] {
+    const alike = new Map<string, Ask[]>();
+    const groups = asks.map((ask) => {
+      const id = JSON.stringify(ask.keys);
+      const group = alike.get(id) ?? [];
+      alike.set(id, group);
+      group.push(ask);
+      return group;
+    });
+    if (alike.size === 1) return asks.map(() => timeout);
+    const running = new Map([...alike.values()].map((group) => [group, this.#fetch(gathering, session, group)]));
+    // They may fail before DataLoader takes them up, which must not count as an unhandled rejection.
+    for (const found of running.values()) found.catch(() => {});
+    return groups.map((group) => running.get(group) as Promise<Found>);
   }
 
   async #fetch(gathering: Gathering, session: Session, asks: readonly Ask[]): Promise<Found> {
