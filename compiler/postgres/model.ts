@@ -73,11 +73,13 @@ export function isUniqueBy({ primaryKey, uniqueKeys }: Table, keys: readonly Com
   return [primaryKey, ...uniqueKeys].some((key) => key.length > 0 && key.every(isCovered));
 }
 
-/** The settings that decide how Postgres prints and reads values, fixed so that no server's defaults show through. */
+/**
+ * The settings that decide how Postgres prints values, fixed so that no server's defaults show through.
+ * The time zone is not among them: it also decides what `now()` and `current_date` give to defaults, views and policies.
+ */
 export const TEXT_SETTINGS: Readonly<Record<string, string>> = {
   datestyle: "ISO",
   intervalstyle: "postgres",
-  timezone: "UTC",
   bytea_output: "hex",
   extra_float_digits: "3",
 };

@@ -106,7 +106,7 @@ it.each([
   ['{statementTimeout: "5s"}', /milliseconds/],
   ['{prepare: "no"}', /true or false/],
   ['{settings: "x"}', /must name each setting/],
-  ['{settings: {TimeZone: "CET"}}', /managed by GQLForge/],
+  ['{settings: {DateStyle: "German"}}', /managed by GQLForge/],
   ['{role: "{{.args.role}}"}', /args/],
 ])("refuses the link's meta %s", async (meta, expected) => {
   expect(await problems(offline(`${QUERY} ${USER}`, meta))).toEqual([expect.stringMatching(expected)]);

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, it, vi } from "vitest";
+import { inUtc } from "../../data-plane/sources/postgres/utc.js";
 import { type Served, serve } from "./serve.js";
 
 /** A column's type, its field's type, a value as JSON text, and what comes back if that differs. */
@@ -10,7 +11,7 @@ const CASES: [column: string, field: string, given: string, back?: string][] = [
   ["timestamp", "DateTime", '"2024-09-29T02:30:00.000001"'],
   ["timestamp", "DateTime", '"infinity"'],
   ["timestamptz", "DateTime", '"2024-03-10T02:30:00.123456-08:00"', '"2024-03-10T10:30:00.123456Z"'],
-  ["timestamptz", "DateTime", '"1800-01-01T00:00:00"', '"1800-01-01T00:00:00Z"'],
+  ["timestamptz", "DateTime", '"1800-01-01T00:00:00"', '"1799-12-31T18:18:44Z"'],
   ["timestamptz[]", "JSON", '["2024-01-01T00:00:00.5Z",null,"infinity"]'],
   ["time", "String", '"23:59:59.999999"'],
   ["interval", "String", '"P1Y2M3DT4H"', '"1 year 2 mons 3 days 04:00:00"'],
@@ -69,6 +70,8 @@ const SQL = `
   create domain counter as natural_number; create domain moment as timestamptz; create domain tags as text[];
   create table samples (id serial primary key, ${CASES.map(([type], at) => `c${at} ${type}`).join()});
   create table "we""ird\\😀" ("k""ey\\😀" text primary key, list text[], doc jsonb);
+  create table stamps (id serial, local timestamp default now(), day date default current_date, at timestamptz default now(),
+    agrees boolean generated always as (local = at at time zone 'Asia/Kathmandu' and day = local::date) stored);
   create view oddities as select 'null'::json as nothing, '{"a": 1.10}'::jsonb as doc, 'NaN'::float8 as nan, 1 as id;
   do $$ declare setting text; begin
     foreach setting in array array['datestyle = ''SQL, DMY''', 'timezone = ''Asia/Kathmandu''', 'lc_monetary = ''C''',
@@ -87,7 +90,9 @@ const TYPES = `
     among(keys: [String!]): [Weird] @postgres(${WEIRD}, filter: {key: {in: "{{.args.keys}}"}})
     oddities: Oddities @postgres(table: "oddities", operation: SELECT_ONE)
   }
+  type Stamp { agrees: Boolean }
   type Mutation {
+    stamp: Stamp @postgres(table: "stamps", operation: INSERT, input: {id: 1})
     add(input: SampleInput!): Sample @postgres(table: "samples", operation: INSERT, input: "{{.args.input}}")
     addWeird(input: WeirdInput!): Boolean @postgres(${WEIRD}, operation: INSERT, input: "{{.args.input}}")
   }
@@ -134,6 +139,35 @@ it.each(["Pacific/Auckland", "America/Los_Angeles"])("gives the same dates under
   const add = "mutation($dates: SampleInput!) { add(input: $dates) { c0 c3 c5 } }";
   expect(await api.data(add, { dates })).toEqual({ add: dates });
 });
+
+it("stores what psql would for a default that reads the clock", async () => {
+  const { stamp } = await api.data("mutation { stamp { agrees } }");
+  expect(stamp).toEqual({ agrees: true });
+});
+
+it.each(["Asia/Kathmandu", "America/St_Johns", "Pacific/Kiritimati", "Africa/Monrovia", "Europe/London", "UTC"])(
+  "gives a timestamptz in UTC from a session in %s",
+  async (zone) => {
+    const edges = [
+      "0001-01-01",
+      "0001-03-01 BC",
+      "0101-03-01 BC",
+      "1900-03-01",
+      "2000-03-01",
+      "2024-05-01",
+      "10000-01-01",
+    ];
+    const instants = `select edge + hours * interval '1:00:00.000001' as at
+      from unnest('{${edges.map((edge) => `${edge.replace(/( BC)?$/, " 00:00Z$1")}`)}}'::timestamptz[]) edge, generate_series(-16, 16) hours`;
+    const printed = async (timeZone: string) => {
+      const results = await api.db.query(
+        `set datestyle = ISO; set timezone = '${timeZone}'; select at::text, tstzrange(at, at + '9 hours')::text as span from (${instants}) i`,
+      );
+      return results[2].rows.flatMap(Object.values);
+    };
+    expect((await printed(zone)).map(inUtc)).toEqual(await printed("UTC"));
+  },
+);
 
 it("keeps the digits in json, and fails just the Float that is NaN", async () => {
   const text = await api.queryText("{ oddities { id nothing doc nan } }");

@@ -2,6 +2,7 @@ import type { ColumnType } from "../../../compiler/catalog/catalog.js";
 import type { ValueForm } from "../../../compiler/postgres/model.js";
 import { exactNumber, parseJsonKeepingDigits } from "../../../compiler/values/json.js";
 import { delimiterOf } from "./encode.js";
+import { inUtc } from "./utc.js";
 
 export type Decode = (text: string) => unknown;
 
@@ -49,7 +50,7 @@ const toBoolean: Decode = (text) => text === "t";
 const toFloat: Decode = (text) => (isSpecial(text) ? text : Number(text));
 const toExact: Decode = (text) => (isSpecial(text) ? text : exactNumber(text));
 const toTimestamp: Decode = (text) => text.replace(" ", "T");
-const toUtcTimestamp: Decode = (text) => text.replace(" ", "T").replace("+00", "Z");
+const toUtcTimestamp: Decode = (text) => inUtc(text).replace(" ", "T").replace("+00", "Z");
 
 /** For a field of strings: a string is itself, a list stays a list, and anything else is its JSON text. */
 const jsonToText: Decode = (text) => (/^\s*(["[]|null)/.test(text) ? parseJsonKeepingDigits(text) : text);
@@ -92,6 +93,7 @@ export function decoderOf(type: ColumnType, form: ValueForm): Decode | undefined
     const delimiter = delimiterOf(type.element);
     return (text) => parseArray(text, decode, delimiter);
   }
+  if (type.kind === "range") return /^tstz(multi)?range$/.test(type.name) ? inUtc : undefined;
   if (type.kind !== "base") return undefined;
   switch (type.name) {
     case "bool":
