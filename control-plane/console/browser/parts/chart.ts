@@ -43,7 +43,7 @@ export function errorChart({ samples, stages }: Canary): View {
     const left = `${x(ofStage[0])}%`;
     return [
       h("line.divider", { x1: left, x2: left, y1: -20, y2: "100%" }),
-      h("text", { x: left, y: -10, dx: 5 }, x(ofStage[0]) > 85 ? `${share}%` : `at ${share}%`),
+      h("text", { x: left, y: -10, dx: 5 }, `at ${share}%`),
       SIDES.map((side) => line(side, ofStage)),
     ];
   }
