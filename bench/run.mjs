@@ -38,6 +38,8 @@ function runIsolated() {
   if (missing.length > 0)
     refuse(`The benchmark needs Linux with ${missing.join(", ")}. On Debian: apt-get install wrk nginx-light iproute2`);
   installPeers();
+  // Reading extra certificates slows every start of Node, which would flatter the start-up ratio.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   const asUser = process.getuid() === 0 ? [] : ["--map-current-user", "--keep-caps"];
   const inside = ["taskset", "-c", LOAD_CORE, process.execPath, ...process.argv.slice(1), "--isolated"];
   const { status } = spawnSync(

@@ -40,7 +40,7 @@ export const serveGqlforge = (config, { flags = [], ...options } = {}) =>
 export const servePeer = (name, file, env) => serve(name, () => [NODE, peerFile(file)], { env });
 
 /** Writes the entry file from which GQLForge and Tailcall both run a config. */
-export function writeEntry(rig, name, upstream, { proto, extra = "" } = {}) {
+export function writeEntry(rig, name, upstream, { proto, extra = "", settings } = {}) {
   const port = nextPort();
   const links = [{ src: `${port}-${name}` }];
   const types = readFileSync(configFile(name), "utf8").replaceAll("$UPSTREAM", upstream);
@@ -50,8 +50,6 @@ export function writeEntry(rig, name, upstream, { proto, extra = "" } = {}) {
     links.push({ id: "protos", type: "Protobuf", src: proto });
   }
   const path = join(rig.folder, `${port}.json`);
-  // Tailcall batches only with a `batch` setting. It has no delay, as GQLForge has none.
-  const settings = name === "rest.graphql" ? { upstream: { batch: { delay: 0, maxSize: 1000 } } } : {};
   writeFileSync(path, JSON.stringify({ server: { port, hostname: "127.0.0.1", workers: 1 }, ...settings, links }));
   return { path, port };
 }

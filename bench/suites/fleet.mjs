@@ -10,7 +10,7 @@ import { printTable, whole } from "../rig/report.mjs";
 import { configFile } from "../rig/servers.mjs";
 import { simulateNode } from "../rig/simulated-node.mjs";
 import { generatedConfig } from "./commands.mjs";
-import { trees } from "./postgres.mjs";
+import { TREES } from "./postgres.mjs";
 
 const TOKEN = "a-token-for-the-benchmark";
 const PUSHES = 15;
@@ -118,7 +118,7 @@ export const fleetSuites = {
     const fleet = await startFleet(rig, LOAD_CORE);
     const entrant = {
       server: await fleet.startNode({ cores: SERVER_CORE, env: { DATABASE_URL: await rig.music() } }),
-      requests: trees(),
+      requests: TREES,
     };
     await fleet.push(text);
 

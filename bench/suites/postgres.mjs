@@ -6,19 +6,18 @@ import { configFile, serveGqlforge, servePeer } from "../rig/servers.mjs";
 
 const counting = (count, make) => Array.from({ length: count }, (_, at) => make(at + 1));
 
-const TRACK = "{ id name composer milliseconds }";
 const TREE = "{ name albums { title tracks { name milliseconds genre { name } } } }";
 const THEIR_TREE =
   "{ name albums: albumsByArtistIdList { title tracks: tracksByAlbumIdList { name milliseconds genre: genreByGenreId { name } } } }";
 
-export const tracks = (field = "track") =>
-  counting(3000, (id) => post(`query($id: Int!) { track: ${field}(id: $id) ${TRACK} }`, { id }));
-export const trees = (field = "artist", tree = TREE) =>
-  counting(ARTISTS, (id) => post(`query($id: Int!) { artist: ${field}(id: $id) ${tree} }`, { id }));
-const pages = (field, size, tree) =>
-  counting(ARTISTS - 20, (offset) =>
-    post(`query($offset: Int) { artists: ${field}(${size}: 20, offset: $offset) ${tree} }`, { offset }),
-  );
+const byId = (count, selection) => counting(count, (id) => post(`query($id: Int!) { ${selection} }`, { id }));
+const pages = (selection) =>
+  counting(ARTISTS - 20, (offset) => post(`query($offset: Int) { ${selection} }`, { offset }));
+
+const ROWS = byId(3000, "track(id: $id) { id name composer milliseconds }");
+const THEIR_ROWS = byId(3000, "track: trackByRowId(rowId: $id) { id: rowId name composer milliseconds }");
+export const TREES = byId(ARTISTS, `artist(id: $id) ${TREE}`);
+const THEIR_TREES = byId(ARTISTS, `artist: artistByRowId(rowId: $id) ${THEIR_TREE}`);
 
 async function ours(rig, options) {
   return serveGqlforge(configFile("music.graphql"), { env: { DATABASE_URL: await rig.music() }, ...options });
@@ -36,29 +35,29 @@ const besidePostGraphile = (title, target, ourRequests, theirRequests) => async 
 };
 
 export const postgresSuites = {
-  row: besidePostGraphile("Postgres: one row by key", 6, tracks(), tracks("trackById")),
-  tree: besidePostGraphile("Postgres: artist, albums, tracks, genre", 5, trees(), trees("artistById", THEIR_TREE)),
+  row: besidePostGraphile("Postgres: one row by key", 6, ROWS, THEIR_ROWS),
+  tree: besidePostGraphile("Postgres: artist, albums, tracks, genre", 5, TREES, THEIR_TREES),
   page: besidePostGraphile(
     "Postgres: a page of 20 artists with that tree",
     7,
-    pages("artists", "limit", TREE),
-    pages("allArtistsList", "first", THEIR_TREE),
+    pages(`artists(limit: 20, offset: $offset) ${TREE}`),
+    pages(`artists: allArtistsList(first: 20, offset: $offset) ${THEIR_TREE}`),
   ),
 
   async route(rig) {
     const server = await ours(rig);
     const entrants = [
       { server, label: "The route", requests: counting(3000, (id) => ({ method: "GET", path: `/tracks/${id}` })) },
-      { server, label: "GraphQL", requests: tracks() },
+      { server, label: "GraphQL", requests: ROWS },
     ];
     printRace("A @rest route beside the same GraphQL query", await race(rig, entrants), { GraphQL: 1 });
   },
 
   async "one-connection"(rig) {
     const entrants = [
-      { server: await ours(rig), requests: tracks() },
-      { server: await peer(rig, "node:http and pg", "plain-pg.mjs"), requests: tracks() },
-      { server: await peer(rig, "PostGraphile", "postgraphile.mjs"), requests: tracks("trackById") },
+      { server: await ours(rig), requests: ROWS },
+      { server: await peer(rig, "node:http and pg", "plain-pg.mjs"), requests: ROWS },
+      { server: await peer(rig, "PostGraphile", "postgraphile.mjs"), requests: THEIR_ROWS },
     ];
     printRace("One row by key, one connection", await race(rig, entrants, { connections: 1 }));
   },
@@ -68,9 +67,9 @@ export const postgresSuites = {
       {
         server: await ours(rig, { cores: BOTH_CORES, flags: ["--workers", "2"] }),
         label: "Two workers",
-        requests: trees(),
+        requests: TREES,
       },
-      { server: await ours(rig), label: "One", requests: trees() },
+      { server: await ours(rig), label: "One", requests: TREES },
     ];
     printRace("The tree with two workers, which share a core with the load", await race(rig, entrants));
   },

@@ -14,8 +14,13 @@ const bothGateways = async (entry) => [await serveGqlforge(entry.path), await se
 
 const besideBoth = (title, requests, targets) => async (rig) => {
   const upstream = await rig.rest();
-  const servers = await bothGateways(writeEntry(rig, "rest.graphql", upstream));
-  servers.push(await servePeer("Mercurius", "mercurius.mjs", { UPSTREAM_URL: upstream }));
+  // Tailcall refuses a batchKey unless batches may wait at least a millisecond.
+  const settings = { upstream: { batch: { delay: 1, maxSize: Number(process.env.TC_MAX ?? 1000) } } };
+  const servers = [
+    await serveGqlforge(writeEntry(rig, "rest.graphql", upstream).path),
+    await serveTailcall(writeEntry(rig, "rest.graphql", upstream, { settings })),
+    await servePeer("Mercurius", "mercurius.mjs", { UPSTREAM_URL: upstream }),
+  ];
   printRace(title, await race(rig, everyone(servers, requests)), targets);
 };
 
