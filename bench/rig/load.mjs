@@ -15,7 +15,7 @@ export const post = (query, variables) => ({
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
-export async function send(server, { method, path, body }) {
+async function send(server, { method, path, body }) {
   const response = await fetch(server.url + path, { method, body, headers: { "content-type": "application/json" } });
   const answer = await response.json();
   if (!response.ok || answer.errors)

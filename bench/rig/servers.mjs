@@ -6,7 +6,7 @@ import { BIN, launch, nextPort, SERVER_CORE } from "./processes.mjs";
 
 export const configFile = (name) => fileURLToPath(new URL(`../configs/${name}`, import.meta.url));
 
-export async function serve(name, command, { port = nextPort(), cores = SERVER_CORE, env } = {}) {
+async function serve(name, command, { port = nextPort(), cores = SERVER_CORE, env } = {}) {
   const server = {
     name,
     url: `http://127.0.0.1:${port}`,

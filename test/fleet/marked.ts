@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import { createDatabase } from "../support/postgres.js";
 import { startUpstream } from "../support/upstream.js";
 
-export const MARKED_QUERY = "{ stamp { mark remote { mark row { mark } } } }";
+const MARKED_QUERY = "{ stamp { mark remote { mark row { mark } } } }";
 
 export const markedConfig = (mark: number, extra = "") => `
   schema @upstream(baseURL: "{{.env.ECHO_URL}}") @link(type: Postgres, src: "{{.env.MARKS_URL}}") { query: Query }
