@@ -139,7 +139,8 @@ describe.skipIf(!chromiumPath)("the console in Chromium", () => {
     await link("Newest").click();
     await shows("Pushed v4 Rejected");
     await link("Jobs").click();
-    await shows("Succeeded");
+    await shows("Check version 4 The config has 1 error. Found problems");
+    await shows("Check version 2 Succeeded");
     await inspect("jobs");
     await page.locator("tbody a").first().click();
     await shows("app.graphql:2:", region("Check report"));
@@ -179,7 +180,7 @@ describe.skipIf(!chromiumPath)("the console in Chromium", () => {
     await expect.poll(async () => (await node.desired()).candidate?.percent).toBe(5);
     await button("Promote").focus();
     await node.serve({ requests: 1000, errors: 10 }, { requests: 100, errors: 0 });
-    await shows("Stable 1,000 10 1%");
+    await shows("Stable 1,000 10 1% ≤ 5 ms Canary 100 0 0%");
     await node.serve({ requests: 2000, errors: 10 }, { requests: 200, errors: 3 });
     await shows("Canary 200 3 1.5%");
     const heights = async (side) =>
@@ -198,6 +199,21 @@ describe.skipIf(!chromiumPath)("the console in Chromium", () => {
     await stopped;
     await shows("The latest push, v3, was aborted.");
     expect(await liveVersion(graph)).toBe(2);
+
+    const failed = plane.push(withFields("a", "b", "d"), { graph, canary: { ...canary, bakeMs: 0 } });
+    for (const [percent, errors] of [
+      [5, 0],
+      [25, 60],
+    ]) {
+      await expect.poll(async () => (await node.desired()).candidate?.percent).toBe(percent);
+      await node.serve({ requests: 1000, errors: 10 }, { requests: 100, errors });
+    }
+    await failed;
+    await shows("The latest push, v4, was aborted. The canary's error rate is 60.0%");
+    await link("Details").click();
+    await shows("Canary 100 60 60%");
+    expect(await page.locator(".canary polyline").count()).toBe(2);
+    await inspect("taken-back");
   });
 
   it("shows each node's version and trouble, and lists the graphs", async () => {

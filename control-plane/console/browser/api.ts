@@ -84,9 +84,10 @@ export type Job = Readonly<{
   attempts: number;
   progress: { message: string } | null;
   error: Problem | null;
+  report: Pick<Report, "objection"> | null;
   createdAt: string;
   startedAt: string | null;
   finishedAt: string | null;
 }>;
 export const JOB = `id kind graph title actor state attempts progress { message } error { message hint }
-  createdAt startedAt finishedAt`;
+  report { objection } createdAt startedAt finishedAt`;

@@ -12,15 +12,18 @@ const LIMIT = 100;
 const took = ({ startedAt, finishedAt }: Job): string =>
   startedAt && finishedAt ? duration(Date.parse(finishedAt) - Date.parse(startedAt)) : "–";
 
+/** A check that ran well and objects to the config should not look like a pass. */
+const outcome = ({ state, report }: Job): View => badge(report?.objection ? "found_problems" : state);
+
 const graphLink = ({ graph }: Job): View => h("a", { href: graphAddress(graph) }, graph);
 
 const jobTable = (jobs: Job[]): View =>
   table(jobs, ({ id }) => id, {
-    Job: ({ id, title, state, error, progress }) => [
+    Job: ({ id, title, state, error, progress, report }) => [
       h("a.strong", { href: address("jobs", id) }, title),
-      h("p.muted.clamped", {}, state === "running" ? progress?.message : error?.message),
+      h("p.muted.clamped", {}, state === "running" ? progress?.message : (error?.message ?? report?.objection)),
     ],
-    State: ({ state }) => badge(state),
+    State: outcome,
     Graph: graphLink,
     By: ({ actor }) => actor,
     Created: ({ createdAt }) => ago(createdAt),
@@ -50,7 +53,7 @@ export function jobPage(session: Session, id: string): View {
       job.id,
       cancelButton(session, job),
       facts({
-        State: badge(job.state),
+        State: outcome(job),
         Progress: job.state === "running" && job.progress?.message,
         Graph: graphLink(job),
         By: job.actor,

@@ -41,9 +41,10 @@ export function errorChart({ samples, stages }: Canary): View {
     const ofStage = samples.filter((sample) => sample.stage === index + 1);
     if (!ofStage[0]) return null;
     const left = `${x(ofStage[0])}%`;
+    const beside = x(ofStage[0]) > 90 ? { dx: -5, "text-anchor": "end" } : { dx: 5 };
     return [
       h("line.divider", { x1: left, x2: left, y1: -20, y2: "100%" }),
-      h("text", { x: left, y: -10, dx: 5 }, `at ${share}%`),
+      h("text", { x: left, y: -10, ...beside }, `at ${share}%`),
       SIDES.map((side) => line(side, ofStage)),
     ];
   }
