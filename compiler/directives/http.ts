@@ -119,6 +119,7 @@ input HttpQueryParameter {
 input HttpHeader {
   key: String!
   value: String!
+  style: ParameterStyle
   explode: Boolean
 }
 
@@ -128,8 +129,8 @@ input HttpStyle {
   explode: Boolean
 }
 
-"As OpenAPI defines them."
-enum ParameterStyle { FORM SPACE_DELIMITED PIPE_DELIMITED DEEP_OBJECT SIMPLE LABEL MATRIX }
+"As OpenAPI defines them. JSON writes the whole value as JSON text."
+enum ParameterStyle { FORM SPACE_DELIMITED PIPE_DELIMITED DEEP_OBJECT SIMPLE LABEL MATRIX JSON }
 
 enum HttpEncoding { ApplicationJson ApplicationXWwwFormUrlencoded MultipartFormData Text }
 
@@ -153,12 +154,12 @@ function compileCall(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpCa
   const at = use.spanOf(args.url ? "url" : "path");
   const compiled = compileUrl({ url: written, baseUrl: args.baseURL, at }, context);
   const encoding = args.encoding ?? "ApplicationJson";
-  if (args.bodyStyles?.length && encoding !== "ApplicationXWwwFormUrlencoded")
+  if (args.bodyStyles?.length && encoding !== "ApplicationXWwwFormUrlencoded" && encoding !== "MultipartFormData")
     context.error({
       code: "invalid-style",
       message: `"${context.coordinate}" has bodyStyles, but its body is not a form.`,
       at: use.spanOf("bodyStyles"),
-      hint: "Add encoding: ApplicationXWwwFormUrlencoded, or remove bodyStyles.",
+      hint: "Add encoding: ApplicationXWwwFormUrlencoded or MultipartFormData, or remove bodyStyles.",
     });
   const hasBody = args.body !== undefined && args.body !== null;
   const rest = {

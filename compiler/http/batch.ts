@@ -69,6 +69,8 @@ export function compileBatch(
     if (parameter === undefined) continue;
     if (inQuery.length > 1 && !named)
       return refuse("several query parameters could be the key", `Name the one that is "${replyPath.at(-1)}".`);
+    if (parameter.style === "JSON")
+      return refuse("its key has the style JSON", "Use another style, or put the key in the body.");
     const query = call.query.filter((other) => other !== parameter);
     return { call: { ...call, query }, batch: { kind: "query", replyPath, parameter } };
   }

@@ -2,9 +2,10 @@ import type { DirectiveUse } from "../config/model.js";
 import type { FieldContext } from "../directives/directive.js";
 import type { Template } from "../template/template.js";
 import { partsOf } from "./json-text.js";
+import { type StyleArg, styleAmong } from "./parameters.js";
 
-export type HeaderArg = Readonly<{ key: string; value: string; explode?: boolean }>;
-export type Header = Readonly<{ key: string; value: Template; explode: boolean }>;
+export type HeaderArg = StyleArg & Readonly<{ value: string }>;
+export type Header = Readonly<{ key: string; value: Template; explode: boolean; json?: boolean }>;
 
 /** Headers that frame a message or belong to one connection. */
 export const MANAGED_HEADERS: ReadonlySet<string> = new Set([
@@ -27,9 +28,11 @@ export function compileHeaders(
   context: FieldContext,
 ): Header[] {
   const isCookie = argument === "cookies";
-  return (use.args[argument] ?? []).flatMap(({ key, value: text, explode }, index) => {
+  return (use.args[argument] ?? []).flatMap((entry, index) => {
+    const { key, value: text, explode } = entry;
     const at = use.spanOf(argument, index);
     const value = context.template(text, use.spanOf(argument, index, "value"));
+    const json = styleAmong([isCookie ? "FORM" : "SIMPLE", "JSON"], entry, at, context) === "JSON";
     const subject = `The ${isCookie ? "cookie" : "header"} "${key}" of "${context.coordinate}"`;
     if (!isHeaderName(key)) {
       const hint = "Use letters, digits, hyphens and underscores.";
@@ -40,7 +43,7 @@ export function compileHeaders(
     } else if (!isCookie && MANAGED_HEADERS.has(key.toLowerCase())) {
       const message = `${subject} is set by the connection, so this value is not sent.`;
       context.warn({ code: "unforwarded-header", message, at, hint: "Remove it." });
-    } else return [{ key, value, explode: explode ?? isCookie }];
+    } else return [{ key, value, explode: explode ?? isCookie, json }];
     return [];
   });
 }

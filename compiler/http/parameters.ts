@@ -7,8 +7,8 @@ import type { Reference, Template } from "../template/template.js";
 import type { Parts } from "./json-text.js";
 
 // https://spec.openapis.org/oas/v3.1.0#style-values
-const PATH_STYLES = ["SIMPLE", "LABEL", "MATRIX"] as const;
-const QUERY_STYLES = ["FORM", "SPACE_DELIMITED", "PIPE_DELIMITED", "DEEP_OBJECT"] as const;
+const PATH_STYLES = ["SIMPLE", "LABEL", "MATRIX", "JSON"] as const;
+const QUERY_STYLES = ["FORM", "SPACE_DELIMITED", "PIPE_DELIMITED", "DEEP_OBJECT", "JSON"] as const;
 
 export type PathStyle = (typeof PATH_STYLES)[number];
 export type QueryStyle = (typeof QUERY_STYLES)[number];
@@ -33,7 +33,7 @@ function shapeOf(reference: Reference, context: FieldContext): Readonly<{ list: 
   return { list: isList(type), object: kind !== undefined && kind !== "scalar" && kind !== "enum" };
 }
 
-function styleAmong<Style extends string>(
+export function styleAmong<Style extends string>(
   allowed: readonly Style[],
   { key, style }: StyleArg,
   at: SourceSpan,
@@ -60,7 +60,7 @@ export function compileQuery(
         code: "object-in-query",
         message: `The query parameter "${entry.key}" of "${context.coordinate}" is given an object, ${printReference(value)}.`,
         at,
-        hint: "Name one of its fields, or add style: FORM or style: DEEP_OBJECT.",
+        hint: "Name one of its fields, or add style: FORM, DEEP_OBJECT or JSON.",
       });
     const explode = entry.explode ?? (style === undefined || style === "FORM");
     return { key: entry.key, value, style, explode, skipEmpty: entry.skipEmpty ?? false };

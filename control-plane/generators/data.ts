@@ -1,3 +1,4 @@
+import type * as Yaml from "yaml";
 import { Failure, messageOf } from "../../compiler/failure.js";
 import { isRecord } from "../../compiler/values/json.js";
 
@@ -30,6 +31,21 @@ function jsonFailure(content: string, name: string, error: unknown): Failure {
   return new Failure(`${name}${line} is not valid JSON: ${reason}.`, CUT_SHORT);
 }
 
+/** YAML reads `1.10` and `007` as numbers, but in a string's enum, a version or a server variable they are text. */
+function keepSpellings({ visit, isMap, isPair, isScalar, isSeq }: typeof Yaml, document: Yaml.Document): void {
+  visit(document, {
+    Pair(_, { key, value }, path) {
+      const map = path.at(-1);
+      if (!isScalar(key) || !isMap(map) || !["enum", "const", "default", "version"].includes(String(key.value))) return;
+      const owner = path.at(-4);
+      const isVariable = isPair(owner) && String(owner.key) === "variables";
+      if (key.value !== "version" && map.get("type") !== "string" && !isVariable) return;
+      for (const item of isSeq(value) ? value.items : [value])
+        if (isScalar(item) && typeof item.value === "number") item.value = item.source;
+    },
+  });
+}
+
 /** JSON or YAML, told apart by content. */
 export async function parseData(content: string, name: string): Promise<unknown> {
   let notJson: Failure | undefined;
@@ -42,12 +58,15 @@ export async function parseData(content: string, name: string): Promise<unknown>
       if (!/[}\]]\s*$/.test(content) || /^\s*\/[/*]|[,{[]\s*\/[/*]/m.test(content)) throw notJson;
     }
   }
-  const { parse, YAMLParseError } = await import("yaml");
+  const yaml = await import("yaml");
   try {
-    return parse(content, { merge: true, logLevel: "error", maxAliasCount: 10_000 });
+    const document = yaml.parseDocument(content, { merge: true, logLevel: "error" });
+    if (document.errors[0]) throw document.errors[0];
+    keepSpellings(yaml, document);
+    return document.toJS({ maxAliasCount: 10_000 });
   } catch (error) {
     if (notJson) throw notJson;
-    const line = error instanceof YAMLParseError ? error.linePos?.[0].line : undefined;
+    const line = error instanceof yaml.YAMLParseError ? error.linePos?.[0].line : undefined;
     const written = content.split("\n")[(line ?? 0) - 1] ?? "";
     const slip = SLIPS.find(([pattern]) => pattern.test(written))?.[1];
     const reason = slip ?? messageOf(error).replace(/ at line \d+, column.*/s, "");

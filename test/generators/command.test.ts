@@ -23,6 +23,7 @@ paths:
         200: { content: { application/json: { schema: { $ref: pet.json } } } }
     put:
       requestBody: { content: { image/png: {} } }
+      responses: { 204: {} }
 `;
 const PET = '{ "properties": { "name": { "type": "string", "description": "Café" }, "extra": {} } }';
 const PROTO = `syntax = "proto3"; package shop.v1; import "shop/v1/item.proto"; service Shop { rpc GetItem(Item) returns (Item); }`;
@@ -77,6 +78,11 @@ describe("sources", () => {
     ["```yaml\nopenapi: 3.0.0\npaths: {}\n```", ":1 is not valid JSON or YAML: it has a Markdown code fence"],
     ["openapi: 3.0.0\npaths:\n  /a:\n    get:\n      summ", "ends in the middle of an operation"],
     ["openapi: 3.0.0\npaths:\n  /a: { $ref: '#/components/a' }\n  /b: { $ref: '#/components/b' }\n", "seems cut short"],
+    [
+      "openapi: 3.0.0\npaths: {}\ncomponents:\n  schemas:\n    A:\n      properties:\n",
+      "in the middle of a definition",
+    ],
+    ["openapi: 3.0.0\npaths: {}\ncomponents:\n  schemas:\n    A:\n      prop", "in the middle of a definition"],
     ["swagger: '1.2'\npaths: {}", 'gives its OpenAPI version as "1.2"'],
     ["type Query {\n  a: ", ":2 is not a valid GraphQL schema: Syntax Error"],
     ["type Query { a: Gone, b: Lost }", 'Unknown type "Gone". (and 1 more)'],
@@ -117,6 +123,44 @@ describe("sources", () => {
       response.end(SPEC.replace("pet.json", `"file://${folder.path("pet.json")}"`)),
     );
     expect((await generateFrom(host.url)).lines[0]).toMatch(/^json pets: its \$ref .* leads nowhere$/);
+  });
+});
+
+describe("files as people save them", () => {
+  const dangling = [..."abc"].map((name) => `{ $ref: "#/definitions/${name}" }`);
+  const SOURCES = {
+    OpenAPI: { "api.yaml": SPEC, "pet.json": PET },
+    "OpenAPI with dangling references": {
+      "api.yml": `swagger: "2.0"\ndefinitions: { A: { allOf: [${dangling}] } }\npaths:\n  /a:\n    get:\n      summary: Café\n`,
+    },
+    protobuf: {
+      "shop/v1/shop.proto": `// Café\n${PROTO}\n`,
+      "shop/v1/item.proto": ITEM.replace("message", "\n// Café\n// au lait\nmessage"),
+    },
+    GraphQL: { "schema.graphql": '"""\nCafé\nau lait\n"""\ntype Query { a: Int }\n' },
+    SQL: { "pets.sql": "create table pets (id int primary key);\ncomment on table pets is 'Café\nau lait';\n" },
+  };
+  const SAVINGS = [
+    (text) => `\uFEFF${text.trimEnd()}`,
+    (text) => Buffer.from(`\uFEFF${text.replaceAll("\n", "\r\n")}`, "utf16le"),
+    (text) => Buffer.from(text, "utf16le").swap16(),
+  ];
+
+  it.each(Object.entries(SOURCES))("gives the same config for %s", async (_, files) => {
+    const [entry] = Object.keys(files);
+    const loud = entry.replace(/\.\w+$/, (extension) => extension.toUpperCase());
+    const generated = async (folderName, first, save) => {
+      const saved = Object.entries(files).map(([name, text]) => [
+        `${folderName}/${name === entry ? first : name}`,
+        save(text),
+      ]);
+      using folder = makeFolder(Object.fromEntries(saved));
+      const { text } = await generateFrom(folder.path(saved[0][0]));
+      return text.replace(/src: ".*?"/g, "").replace(/\s+/g, " ");
+    };
+    const plain = await generated("plain", entry, (text) => text);
+    expect(plain).toContain("Café");
+    for (const save of SAVINGS) expect(await generated("mes modèles #1 100%", loud, save)).toBe(plain);
   });
 });
 

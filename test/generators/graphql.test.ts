@@ -133,3 +133,11 @@ describe("gen from GraphQL", () => {
     expect([text.includes("type A"), text.includes("type B")]).toEqual([false, true]);
   });
 });
+
+it("mends what lenient servers publish", async () => {
+  const schema = `type Query { a(n: Int = "s", id: ID! @deprecated(reason: "Use key.")): AWSDateTime }`;
+  const { text, lines } = await generateFiles({ schema }, { baseUrl: "https://example.com" });
+  expect((await compileConfig(text)).diagnostics).toEqual([]);
+  expect(text).toContain('n: Int\n    "Deprecated: Use key."\n    id: ID!\n');
+  expect(lines).toEqual(["skipped the default of Query.a(n:): it does not fit its type"]);
+});

@@ -1,30 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { subscribe } from "../grpc/subscribe.js";
 import { compileConfig } from "../support/compile.js";
-import { generateFiles, serveGenerated } from "../support/generate.js";
-
-const string = { type: "string" };
-const integer = { type: "integer" };
-const ref = (name) => ({ $ref: `#/components/schemas/${name}` });
-const object = (properties, required = []) => ({ type: "object", properties, required });
-const array = (items) => ({ type: "array", items });
-const json = (schema) => ({ content: { "application/json": { schema } } });
-const returns = (schema) => ({ responses: { 200: json(schema) } });
-const takes = (schema) => ({ requestBody: { required: true, ...json(schema) } });
-const api = (paths, schemas = {}, rest = {}) => ({
-  openapi: "3.1.0",
-  servers: [{ url: "https://api.example.com" }],
-  paths,
-  components: { schemas },
-  ...rest,
-});
-
-/** Generates, and insists that the result compiles without so much as a warning. */
-async function checked(spec, files = {}, options = {}) {
-  const generated = await generateFiles({ spec, ...files }, options);
-  expect((await compileConfig(generated.text)).diagnostics).toEqual([]);
-  return generated;
-}
+import { serveGenerated } from "../support/generate.js";
+import { api, array, checked, integer, object, ref, returns, string, takes } from "./openapi-specs.js";
 
 describe("fields", () => {
   it("writes a whole config for the simplest spec", async () => {

@@ -89,9 +89,12 @@ function descriptionLines(description: string | undefined, indent: string): stri
 function inputValueLines(input: InputValue, indent: string): string {
   const fallback = input.defaultValue === undefined ? "" : ` = ${inline(input.defaultValue)}`;
   // GraphQL does not let a value that must be given be deprecated.
-  const deprecated = input.type.endsWith("!") && fallback === "" ? undefined : input.deprecated;
+  const barred = Boolean(input.deprecated) && input.type.endsWith("!") && fallback === "";
+  const notice = typeof input.deprecated === "string" ? `Deprecated: ${input.deprecated}` : "Deprecated.";
+  const description = barred ? `${input.description ?? ""}\n\n${notice}` : input.description;
+  const deprecated = barred ? undefined : input.deprecated;
   const head = `${indent}${input.name}: ${input.type}${fallback}`;
-  return descriptionLines(input.description, indent) + withDirectives(head, { ...input, deprecated }, indent);
+  return descriptionLines(description, indent) + withDirectives(head, { ...input, deprecated }, indent);
 }
 
 function fieldLines(field: Field, indent: string): string {

@@ -44,8 +44,21 @@ const elementOf = ({ name, description, deprecationReason }: Described): Element
   deprecated: deprecationReason === "No longer supported" ? true : (deprecationReason ?? undefined),
 });
 
+/** Lenient servers publish defaults that do not fit their types, and graphql-js reads those as none. */
+const hasBadDefault = (input: GraphQLArgument | GraphQLInputField): boolean =>
+  input.astNode?.defaultValue !== undefined && input.defaultValue === undefined;
+
+function noteBadDefaults(type: GraphQLNamedType, notes: Notes): void {
+  const note = (subject: string): void => notes.add("skipped", `the default of ${subject}`, "it does not fit its type");
+  if (isInputObjectType(type))
+    for (const { name } of Object.values(type.getFields()).filter(hasBadDefault)) note(`${type}.${name}`);
+  if (isObjectType(type) || isInterfaceType(type))
+    for (const field of Object.values(type.getFields()))
+      for (const { name } of field.args.filter(hasBadDefault)) note(`${type}.${field.name}(${name}:)`);
+}
+
 function inputOf(input: GraphQLArgument | GraphQLInputField): InputValue {
-  const literal = input.astNode?.defaultValue;
+  const literal = hasBadDefault(input) ? undefined : input.astNode?.defaultValue;
   return { ...elementOf(input), type: String(input.type), defaultValue: literal && bare(print(literal)) };
 }
 
@@ -128,6 +141,7 @@ export const generateFromGraphQL: Generator<GraphQLSource> = async (source, opti
     .filter((type) => !isIntrospectionType(type) && !isSpecifiedScalarType(type) && !rootSet.has(type))
     .filter((type) => kept?.has(type) ?? true)
     .map(definitionOf);
+  for (const type of [...roots, ...(kept ?? Object.values(schema.getTypeMap()))]) noteBadDefaults(type, notes);
   const fieldsOf = (root: GraphQLObjectType | null | undefined): Field[] =>
     Object.values(root?.getFields() ?? {})
       .filter((field) => chosen.has(field))

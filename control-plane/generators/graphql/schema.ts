@@ -86,6 +86,21 @@ function defineExtended(definitions: readonly DefinitionNode[]): DefinitionNode[
   });
 }
 
+/** AppSync's schemas use these without declaring them. */
+const APPSYNC_SCALAR = /^AWS(Date|Time|DateTime|Timestamp|Email|JSON|URL|Phone|IPAddress)$/;
+
+function defineImplied(definitions: readonly DefinitionNode[]): DefinitionNode[] {
+  const implied = new Set<string>();
+  visit(
+    { kind: Kind.DOCUMENT, definitions },
+    {
+      NamedType: ({ name }) => void (APPSYNC_SCALAR.test(name.value) && implied.add(name.value)),
+    },
+  );
+  for (const { name } of definitions.filter(isTypeDefinitionNode)) implied.delete(name.value);
+  return [...definitions, ...[...implied].flatMap((name) => parse(`scalar ${name}`).definitions)];
+}
+
 /** Drops what is the upstream's own business, or is repeated, and would only make the config invalid. */
 function tidy(document: DocumentNode, notes: Notes): DocumentNode {
   const once = <T extends { name: { value: string }; fields?: readonly { name: { value: string } }[] }>(type: T): T => {
@@ -120,14 +135,15 @@ export async function readSchema({ entries, files }: GraphQLSource, notes: Notes
     definitions.push(...document.definitions);
   }
   const types = definitions.filter((node) => isTypeSystemDefinitionNode(node) || isTypeSystemExtensionNode(node));
-  const document = tidy({ kind: Kind.DOCUMENT, definitions: defineExtended(types) }, notes);
+  const document = tidy({ kind: Kind.DOCUMENT, definitions: defineImplied(defineExtended(types)) }, notes);
   const [invalid, ...more] = validateSDL(document);
   if (invalid) throw failure(invalid, first, more.length);
   const schema = buildASTSchema(document, { assumeValidSDL: true });
   if (!(schema.getQueryType() ?? schema.getMutationType() ?? schema.getSubscriptionType()))
     throw new Failure(`${first} has no Query, Mutation or Subscription type.`, "Name every file of the schema.");
+  // The printer makes up a missing query, and moves a deprecation that is not allowed into the description.
   const [broken, ...others] = validateSchema(schema).filter(
-    ({ message }) => !message.startsWith("Query root type must be provided"),
+    ({ message }) => !/^Query root type must be provided|^Required .* cannot be deprecated/.test(message),
   );
   if (broken) throw failure(broken, first, others.length);
   return schema;

@@ -1,7 +1,6 @@
 import { bare, type Entries } from "../config/model.js";
 import { constantCase } from "../config/names.js";
 import { type Node, record, text } from "../data.js";
-import type { Notes } from "../notes.js";
 import type { Operation } from "./operations.js";
 import { keyword, type Schema } from "./shapes.js";
 import { danglingReason, type Spec } from "./spec.js";
@@ -29,6 +28,7 @@ type Media = Readonly<{ type: string; schema: Schema; encoding: Node }>;
 
 /** Best first. A merge patch has the resource's own shape, which a JSON Patch does not. */
 const JSON_TYPES = [/^application\/json$/, /^application\/json;/, /\/merge-patch\+json/, /[/+]json\s*(;|$)/];
+export const isJsonType = (type: unknown): boolean => /[/+]json\s*(;|$)/i.test(String(type));
 const ANY_TYPE = /^(\*|application)\/\*/;
 const TEXT_TYPE = /^text\/|[/+](xml|ya?ml|x-yaml|x-ndjson|jsonl|javascript|graphql|jwt|sql)\b/;
 
@@ -69,24 +69,22 @@ export function styleArguments({ style, explode }: Node, usual: "form" | "simple
   };
 }
 
-function formStyles(types: Types, { schema, encoding }: Media): Entries[] {
+function formStyles(types: Types, { schema, encoding }: Media, hasStyles = true): Entries[] {
   const form = types.forms.of(schema);
   return Object.entries(encoding).flatMap(([key, written]) => {
     const property = form.kind === "object" ? form.properties.get(key) : undefined;
     const kind = property && types.forms.of(property.schema).kind;
-    const { style, explode } = record(written);
-    if (kind === undefined || kind === "scalar" || kind === "enum" || (style ?? explode) === undefined) return [];
+    const { style, explode, contentType } = record(written);
+    if (kind === undefined) return [];
+    if (!hasStyles || (style ?? explode) === undefined)
+      return isJsonType(contentType) ? [{ key, style: bare("JSON") }] : [];
+    if (kind === "scalar" || kind === "enum") return [];
     const styles = styleArguments(record(written), "form", kind !== "list");
     return (styles.style ?? styles.explode) === undefined ? [] : [{ key, ...styles }];
   });
 }
 
-export function readBody(
-  spec: Spec,
-  types: Types,
-  { node, subject }: Operation,
-  notes: Notes,
-): Body | Skip | undefined {
+export function readBody(spec: Spec, types: Types, { node }: Operation): Body | Skip | undefined {
   if (node.requestBody === undefined) return undefined;
   const body = spec.resolve(node.requestBody);
   if (!body) return { kind: "json", schema: [record(node.requestBody)], required: false, description: undefined };
@@ -99,19 +97,16 @@ export function readBody(
     const contentType = /^application\/json(;\s*charset=utf-8)?$/i.test(json.type) ? undefined : json.type;
     return { kind: "json", schema: json.schema, contentType, ...common };
   }
-  const form = pick(media, /^application\/x-www-form-urlencoded/);
+  const parts = pick(media, /^multipart\/form-data/);
+  const form =
+    pick(media, /^application\/x-www-form-urlencoded/) ??
+    (parts && !holdsFile(types, parts.schema) ? parts : undefined);
   if (form) {
-    const styles = formStyles(types, form);
+    // OpenAPI 3.0 says to ignore styles in a multipart body; the other versions do not.
+    const styles = formStyles(types, form, form !== parts || !String(spec.root.openapi).startsWith("3.0"));
     if (Object.values(form.encoding).some((each) => record(each).style === "tabDelimited"))
       return { kind: "skip", reason: "its form has a tab-separated list, which @http cannot send" };
-    return { kind: "form", schema: form.schema, styles, ...common };
-  }
-  const parts = pick(media, /^multipart\/form-data/);
-  if (parts && !holdsFile(types, parts.schema)) {
-    // OpenAPI 3.0 says to ignore styles in a multipart body; the other versions do not.
-    if (!String(spec.root.openapi).startsWith("3.0") && formStyles(types, parts).length > 0)
-      notes.add("warning", subject, "its multipart body has styles, but a list is sent as one part for each item");
-    return { kind: "multipart", schema: parts.schema, ...common };
+    return { kind: form === parts ? "multipart" : "form", schema: form.schema, styles, ...common };
   }
   const any = pick(media, ANY_TYPE);
   if (any && !isFile(types, any.schema)) return { kind: "json", schema: any.schema, ...common };
@@ -128,8 +123,10 @@ export function readBody(
 export function readReply(spec: Spec, types: Types, { node, method }: Operation): Reply | Skip {
   const responses = Object.entries(spec.resolve(node.responses) ?? {});
   const successes = responses.filter(([status]) => /^2/.test(status));
-  // Beside a success, `default` describes errors.
-  const chosen = successes.length > 0 ? successes : responses.filter(([status]) => status === "default");
+  // Beside a success or a redirect, `default` describes errors.
+  const chosen = responses.some(([status]) => /^[23]/.test(status))
+    ? successes
+    : responses.filter(([status]) => status === "default");
   if (method === "HEAD") return { kind: "empty" };
   const dangling = chosen.find(([, response]) => !spec.resolve(response));
   if (dangling) return { kind: "unknown", reason: danglingReason(dangling[1]) };
@@ -142,12 +139,16 @@ export function readReply(spec: Spec, types: Types, { node, method }: Operation)
     const empty = method !== "GET" || (successes.length > 0 && successes.every(([status]) => status === "204"));
     return empty ? { kind: "empty" } : { kind: "unknown", reason: "the spec does not describe its reply" };
   }
-  const isText = ({ type, schema }: Media): boolean =>
-    ANY_TYPE.test(type) && types.shapes.of(schema).types[0] === "string";
+  const isText = ({ type, schema }: Media): boolean => {
+    const form = types.forms.of(schema);
+    // Where any type may come, frameworks write a plain string bare, but an enum or a date as JSON.
+    return ANY_TYPE.test(type) && form.kind === "scalar" && form.name === "String";
+  };
   const json = offers
     .flatMap((offer) => pick(offer, ...JSON_TYPES, ANY_TYPE) ?? [])
     .filter((offer) => !isFile(types, offer.schema) && !isText(offer));
-  if (json[0]) {
+  // The first success decides: a 202's JSON does not make the 200's PDF readable.
+  if (json[0] && media.includes(json[0])) {
     const accept = /^application\/json\b(?!-)|\*/i.test(json[0].type) ? undefined : json[0].type;
     return { kind: "json", schema: types.shapes.anyOf(json.map(({ schema }) => schema)), accept };
   }

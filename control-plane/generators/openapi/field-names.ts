@@ -1,5 +1,6 @@
 import { camelCase, Names, pascalCase } from "../config/names.js";
 import type { Operation } from "./operations.js";
+import { PLACEHOLDER } from "./path-template.js";
 import { memberName, singular } from "./types.js";
 
 const VERBS: Readonly<Record<string, string>> = { POST: "create", PUT: "update", PATCH: "update" };
@@ -7,19 +8,21 @@ const VERBS: Readonly<Record<string, string>> = { POST: "create", PUT: "update",
 const isParameter = (segment: string | undefined): boolean => segment?.startsWith("{") ?? false;
 
 /** Best first: `GET /users/{id}/posts` is `userPosts`, then `userPostsById`; `POST /users` is `createUser`. */
-function namesFromPath({ method, path }: Operation): [string, ...string[]] {
+function namesFromPath({ method, template: path }: Operation): [string, ...string[]] {
   const segments = path
-    .replace(/\.json$/, "")
-    .split("/")
+    .replace(/\.json(?=$|\?)/, "")
+    // The verb of `/jobs/{id}:cancel` counts as a segment, and so does each part of a fixed query.
+    .split(/[/?&]|(?<=\}):/)
     .filter(Boolean);
   const start = segments.findIndex((segment) => !/^(api|rest|v\d[\w.]*)$/i.test(segment));
   const kept = start === -1 ? segments : segments.slice(start);
   const nouns = kept.flatMap((segment, index) => {
     if (isParameter(segment)) return [];
-    return isParameter(kept[index + 1]) ? singular(segment) : segment;
+    const words = segment.replace(PLACEHOLDER, "");
+    return isParameter(kept[index + 1]) ? singular(words) : words;
   });
   const noun = nouns.join(" ") || "root";
-  const keys = [...path.matchAll(/\{([^}]+)\}/g)].map(([, key = ""]) => pascalCase(key));
+  const keys = [...path.matchAll(PLACEHOLDER)].map(([, key = ""]) => pascalCase(key));
   const by = keys.length === 0 ? "" : `By${keys.join("And")}`;
   const whole = `${method} ${segments.filter((segment) => !isParameter(segment)).join(" ")}`;
   if (method === "GET") return [camelCase(noun), camelCase(noun) + by, camelCase(whole) + by];

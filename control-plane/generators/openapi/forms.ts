@@ -21,18 +21,30 @@ export type Form = Readonly<{ nullable: boolean }> &
       }>
   );
 
-type Leaf = Readonly<{ schema: Schema; shape: Shape; name: string | undefined }>;
+/** A choice made on the way to a leaf: the discriminator of the schema that offered it, and the alternative taken. */
+type Step = Readonly<{ discriminator: unknown; taken: Shape }>;
+
+/** `steps` has the innermost first. */
+type Leaf = Readonly<{ schema: Schema; shape: Shape; name: string | undefined; steps: readonly Step[] }>;
+
+const propertyOf = (discriminator: unknown): string | undefined =>
+  text(discriminator) ?? text(record(discriminator).propertyName);
 
 const SCALARS = new Set(["string", "integer", "number", "boolean"]);
 /** Several choices in one schema multiply. */
 const MOST_ALTERNATIVES = 500;
+
+const BOUNDS = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "default", "example", "examples"];
 
 const isNarrow = (bound: unknown): boolean => typeof bound !== "number" || (bound >= -(2 ** 31) && bound < 2 ** 31);
 
 function integerType(shape: Shape): string {
   const format = String(keyword(shape, "format"));
   if (format === "uint64") return "UInt64";
-  const bounds = ["minimum", "maximum", "default", "example"].map((name) => keyword(shape, name));
+  if (format === "int32") return "Int";
+  const bounds = BOUNDS.flatMap((name) => keyword(shape, name));
+  // A double cannot tell the largest int64 from 2^63.
+  if (Number(keyword(shape, "minimum")) >= 0 && Number(keyword(shape, "maximum")) > 2 ** 63) return "UInt64";
   const wide = /^(int64|uint32|long|unix-?time)$/.test(format) || ![...bounds, ...(shape.values ?? [])].every(isNarrow);
   return wide ? "Int64" : "Int";
 }
@@ -118,7 +130,7 @@ export class Forms {
   #leaves(schema: Schema, name: string | undefined, above: readonly (readonly Node[])[]): Leaf[] {
     const shape = this.#shapes.of(schema);
     const [choice] = shape.choices;
-    if (!choice) return [{ schema, shape, name }];
+    if (!choice) return [{ schema, shape, name, steps: [] }];
     if (above.some(([first]) => first === choice[0])) return [];
     // An alternative keeps its own identity unless the schema around it adds something.
     const adds = shape.properties.size + shape.items.length > 0 || shape.choices.length > 1 || shape.values;
@@ -133,7 +145,10 @@ export class Forms {
       if (next.values?.length === 0) continue;
       const found = this.#leaves(merged, own.name, [...above, choice]);
       const nullable = own.nullable ? { nullable: true } : {};
-      leaves.push(...found.map((leaf) => ({ ...leaf, shape: { ...leaf.shape, ...nullable } })));
+      const step = { discriminator: keyword(shape, "discriminator") ?? keyword(own, "discriminator"), taken: own };
+      leaves.push(
+        ...found.map((leaf) => ({ ...leaf, shape: { ...leaf.shape, ...nullable }, steps: [...leaf.steps, step] })),
+      );
     }
     return leaves;
   }
@@ -151,7 +166,14 @@ export class Forms {
       if (!self) return [];
       const own = this.#shapes.of([self]);
       const merged = own.parts.includes(base) ? [self] : [self, ...schema];
-      return [{ schema: merged, shape: this.#shapes.of(merged), name: own.name }];
+      return [
+        {
+          schema: merged,
+          shape: this.#shapes.of(merged),
+          name: own.name,
+          steps: [{ discriminator: base.discriminator, taken: own }],
+        },
+      ];
     });
     return leaves.length > 1 ? leaves : undefined;
   }
@@ -195,15 +217,25 @@ export class Forms {
     };
 
     const discriminator = keyword(shape, "discriminator") ?? keyword(first.shape, "discriminator");
-    const declared = text(discriminator) ?? text(record(discriminator).propertyName);
+    const declared = propertyOf(discriminator);
     if (declared && leaves.some((leaf) => leaf.shape.properties.has(declared))) {
-      const mapping = [...this.#mapping(discriminator)];
+      // Among nested choices, the innermost that this property decides gives the value. One that is decided by
+      // another property leaves its alternatives with the same value, and so with no union.
+      const deciding = ({ steps }: Leaf): Step[] => steps.filter((step) => propertyOf(step.discriminator) === declared);
       const mapped = (leaf: Leaf): string[] => {
-        const self = this.#shapes.of(leaf.schema.slice(0, 1)).self;
-        return mapping.filter(([, target]) => target !== undefined && target === self).map(([tag]) => tag);
+        const mappings = [...deciding(leaf).map((step) => step.discriminator), discriminator].flatMap((each) => [
+          ...this.#mapping(each),
+        ]);
+        const tagsOf = ({ taken }: Step): string[] =>
+          mappings.filter(([, target]) => target !== undefined && target === taken.self).map(([tag]) => tag);
+        return [...new Set(leaf.steps.map(tagsOf).find((tags) => tags.length > 0))];
       };
       const implicit = (leaf: Leaf): string[] => {
-        const name = text(leaf.shape.self?.["x-discriminator-value"]) ?? leaf.name;
+        const name =
+          text(leaf.shape.self?.["x-discriminator-value"]) ??
+          text(leaf.shape.self?.["x-ms-discriminator-value"]) ??
+          deciding(leaf)[0]?.taken.name ??
+          leaf.name;
         return name === undefined ? [] : [name];
       };
       const firstOf = (...lists: string[][]): string[] => lists.find((tags) => tags.length > 0) ?? [];

@@ -110,8 +110,8 @@ function comment(spec: Spec, credentials: readonly Credential[]): string[] {
 export const generateFromOpenApi: Generator<OpenApiSource> = async (source, options, progress) => {
   progress("Reading the OpenAPI description");
   const spec = await openSpec(source);
-  refuseTruncated(spec, source.files[spec.location] ?? "");
   const notes = new Notes();
+  refuseTruncated(spec, source.files[spec.location] ?? "", notes);
   const types = new Types(spec, notes);
   const schemes = readCredentials(spec, notes);
   const all = readOperations(spec, notes);
@@ -137,12 +137,14 @@ export const generateFromOpenApi: Generator<OpenApiSource> = async (source, opti
   let needsBase = operations.length === 0;
   for (const operation of operations) {
     const { subject, method, node, parameters } = operation;
-    let body = readBody(spec, types, operation, notes);
+    let body = readBody(spec, types, operation);
     const reply = readReply(spec, types, operation);
     if (body && body.kind !== "skip" && ["GET", "HEAD", "TRACE"].includes(method)) {
       const reason = `a ${method} request cannot have a body`;
-      if (!body.required) notes.add("skipped", `the body of ${subject}`, reason);
-      body = body.required ? { kind: "skip", reason } : undefined;
+      const form = types.forms.of(body.schema);
+      const empty = form.kind === "object" && form.properties.size === 0;
+      if (!body.required && !empty) notes.add("skipped", `the body of ${subject}`, reason);
+      body = body.required && !empty ? { kind: "skip", reason } : undefined;
     }
     if (body?.kind === "skip" || reply.kind === "skip") {
       for (const part of [body, reply]) if (part?.kind === "skip") notes.add("skipped", subject, part.reason);
@@ -155,6 +157,8 @@ export const generateFromOpenApi: Generator<OpenApiSource> = async (source, opti
         `callback ${callback} of ${subject}`,
         "it is a request that the API sends, not one that it answers",
       );
+    for (const name of operation.spanning)
+      notes.add("warning", subject, `its ${name} may span several path segments, but a slash in it is sent as %2F`);
     const credentials = credentialsOf(spec, operation, schemes);
     if (parameters.some((each) => each.in === "header" && /^authorization$/i.test(String(each.name))))
       credentials.push(AUTHORIZATION);

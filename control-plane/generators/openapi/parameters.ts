@@ -1,14 +1,14 @@
+import { isHeaderName, MANAGED_HEADERS } from "../../../compiler/http/headers.js";
 import { bare, type Entries, type InputValue, template, urlText, wire } from "../config/model.js";
 import { type Names, pascalCase } from "../config/names.js";
 import { type Node, record, text } from "../data.js";
 import type { Notes } from "../notes.js";
-import { styleArguments } from "./content.js";
+import { isJsonType, styleArguments } from "./content.js";
 import type { Operation } from "./operations.js";
+import { PLACEHOLDER } from "./path-template.js";
 import type { Credential } from "./security.js";
 import { keyword } from "./shapes.js";
 import { memberName, paragraphs, type Types } from "./types.js";
-
-const PLACEHOLDER = /\{([^{}]+)\}/g;
 
 /** The styles that OpenAPI allows in each place. */
 const STYLES: Readonly<Record<string, readonly string[]>> = {
@@ -19,7 +19,7 @@ const STYLES: Readonly<Record<string, readonly string[]>> = {
 };
 
 /** The first two are ignored by OpenAPI's own rule, and the rest belong to the connection. */
-const OWN_HEADERS = /^(accept|content-type|content-length|host|connection|transfer-encoding|accept-encoding)$/i;
+const OWN_HEADERS = new Set(["accept", "content-type", "host", "accept-encoding", ...MANAGED_HEADERS]);
 
 export type Parameters = Readonly<{
   args: InputValue[];
@@ -39,8 +39,8 @@ type Context = Readonly<{
 }>;
 
 /** Those of the path first, in its order, whether or not the spec remembers to declare them. */
-function usedParameters({ path, parameters, subject }: Operation, { notes, credentials }: Context): Node[] {
-  const keys = [...new Set([...path.replace(/#.*/, "").matchAll(PLACEHOLDER)].map(([, key]) => key))];
+function usedParameters({ template: path, parameters, subject }: Operation, { notes, credentials }: Context): Node[] {
+  const keys = [...new Set([...path.matchAll(PLACEHOLDER)].map(([, key]) => key))];
   const inPath = keys.map((name) => ({
     schema: { type: "string" },
     ...parameters.find((parameter) => parameter.in === "path" && String(parameter.name) === name),
@@ -57,9 +57,9 @@ function usedParameters({ path, parameters, subject }: Operation, { notes, crede
     if (parameter.in === "path") return keys.includes(name) ? false : skip("the path has no place for it");
     if (!Object.hasOwn(STYLES, String(parameter.in)) || parameter.name === undefined)
       return skip("the spec does not say where it goes");
-    if (parameter.in === "header" && OWN_HEADERS.test(name)) return skip("GQLForge sets that header itself");
-    if (parameter.in !== "query" && !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-      return skip(`no ${parameter.in} can have that name`);
+    if (parameter.in === "header" && OWN_HEADERS.has(name.toLowerCase()))
+      return skip("GQLForge sets that header itself");
+    if (parameter.in !== "query" && !isHeaderName(name)) return skip(`no ${parameter.in} can have that name`);
     return !credentials.some((each) => each.in === parameter.in && each.name.toLowerCase() === name.toLowerCase());
   });
   return [...inPath, ...others];
@@ -69,6 +69,8 @@ function usedParameters({ path, parameters, subject }: Operation, { notes, crede
 function handWritten(parameter: Node): string | undefined {
   const [contentType] = Object.keys(record(parameter.content));
   if (contentType !== undefined) return `as ${contentType} text`;
+  if (record(record(parameter.schema).items).type === "array" && parameter.style !== "deepObject")
+    return "as a list of lists, in the API's own way";
   const style = text(parameter.style);
   return style === undefined || STYLES[String(parameter.in)]?.includes(style) ? undefined : `in the ${style} style`;
 }
@@ -83,14 +85,17 @@ export function mapParameters(operation: Operation, context: Context): Parameter
     const name = names.claim(memberName(key), memberName(key) + pascalCase(place));
     const subject = `${field}(${name}:)`;
     const required = parameter.required === true;
-    let schema = [record(parameter.schema)];
+    const json = Object.entries(record(parameter.content)).find(([type]) => isJsonType(type));
+    // Many an OpenAPI 3 file still has Swagger's `type` on the parameter itself.
+    const written = json ? record(json[1]).schema : (parameter.schema ?? (parameter.type && parameter));
+    let schema = [record(written)];
     let form = types.forms.of(schema);
     const structured = form.kind === "list" || form.kind === "object" || (form.kind === "json" && !form.onlyScalars);
-    const spelling = structured || parameter.content ? handWritten(parameter) : undefined;
+    const spelling = !json && (structured || parameter.content) ? handWritten(parameter) : undefined;
     if (spelling) notes.add("warning", subject, `it is a String, which the client must write ${spelling}`);
     const untyped = form.kind === "json" && types.shapes.of(schema).parts.every((part) => !part.type && !part.$ref);
     // In a URL or a header every scalar is text.
-    if (spelling || (form.kind === "json" && (form.onlyScalars || (untyped && place === "path")))) {
+    if (spelling || (!json && form.kind === "json" && (form.onlyScalars || (untyped && place === "path")))) {
       schema = [{ type: "string" }];
       form = types.forms.of(schema);
     }
@@ -106,13 +111,18 @@ export function mapParameters(operation: Operation, context: Context): Parameter
         /default/i.test(description ?? "") ? described?.replace(/(^|\n\n)Defaults to .*$/, "") : described,
         spelling && `Written ${spelling}.`,
       ),
+      defaultValue: required && !spelling ? types.onlyValue(schema) : undefined,
       deprecated: parameter.deprecated === true || keyword(types.shapes.of(schema), "deprecated") === true,
     });
 
     const value = template("args", name);
     const isScalar = form.kind === "scalar" || form.kind === "enum";
-    if (place === "path") {
-      inPath.set(key, value);
+    if (place === "path") inPath.set(key, value);
+    if (json) {
+      const style = bare("JSON");
+      if (place === "path") mapped.pathStyles.push({ key: name, style });
+      else mapped[place === "query" ? "query" : place === "header" ? "headers" : "cookies"].push({ key, value, style });
+    } else if (place === "path") {
       const prefixed = parameter.style === "label" || parameter.style === "matrix";
       if (prefixed || !isScalar) mapped.pathStyles.push({ key: name, ...styleArguments(parameter, "simple", true) });
       // The matrix style spells out the parameter's name.
@@ -137,8 +147,7 @@ export function mapParameters(operation: Operation, context: Context): Parameter
     if (credential.in === "cookie") mapped.cookies.push(entry);
     if (credential.in === "query") mapped.query.push({ ...entry, skipEmpty: true });
   }
-  // A fragment only tells two operations on one path apart, and is never sent.
-  const pieces = operation.path.replace(/#.*/, "").split(PLACEHOLDER);
+  const pieces = operation.template.split(PLACEHOLDER);
   const path = pieces.map((piece, index) => (index % 2 === 0 ? urlText(piece) : inPath.get(piece))).join("");
   return { ...mapped, path: path.startsWith("/") ? path : `/${path}` };
 }

@@ -60,10 +60,10 @@ export function upgradeOperation(
 }
 
 export function swaggerServers({ root, location }: Spec): Node[] {
-  const host = text(root.host);
+  const [, scheme, host] = /^(?:(https?):\/\/)?(.*?)\/*$/s.exec(text(root.host) ?? "") ?? [];
   const basePath = text(root.basePath) ?? "/";
   if (!host) return [{ url: basePath }];
-  const schemes = list(root.schemes);
+  const schemes = scheme ? [scheme] : list(root.schemes);
   const plain = schemes.length > 0 ? !schemes.includes("https") : location.startsWith("http:");
   return [{ url: `${plain ? "http" : "https"}://${host}${basePath.startsWith("/") ? "" : "/"}${basePath}` }];
 }

@@ -91,7 +91,7 @@ export class Types {
     const typed = shape.name !== undefined && (form.kind === "object" || form.kind === "enum");
     const own = typed && shape.self ? shape.parts.slice(0, shape.parts.indexOf(shape.self)) : shape.parts;
     const description = own.map((part) => text(part.description)).find(Boolean);
-    const only = this.#onlyValue(shape, form);
+    const only = this.onlyValue(schema);
     const fallback = direction === "input" && !/default/i.test(description ?? "") ? keyword(shape, "default") : null;
     return paragraphs(
       description,
@@ -103,8 +103,9 @@ export class Types {
   }
 
   /** An enum of one value that has no name is not worth a type. */
-  #onlyValue(shape: Shape, form: Form): string | undefined {
-    return form.kind === "enum" && form.values.length === 1 && shape.name === undefined
+  onlyValue(schema: Schema): string | undefined {
+    const form = this.forms.of(schema);
+    return form.kind === "enum" && form.values.length === 1 && this.shapes.of(schema).name === undefined
       ? form.values[0]?.value
       : undefined;
   }
@@ -122,7 +123,7 @@ export class Types {
       case "scalar":
         return form.name;
       case "enum":
-        return this.#onlyValue(shape, form) === undefined ? this.#enum(shape, form.values, place) : "String";
+        return this.onlyValue(schema) === undefined ? this.#enum(shape, form.values, place) : "String";
       case "list": {
         if (lists.length === DEEPEST_LIST) return this.#json(place, shape, "its lists are nested too deeply");
         if (lists.some(({ key }) => key === shape.key && key !== ""))
@@ -225,7 +226,11 @@ export class Types {
 
   #fields(name: string, shape: Shape, properties: ReadonlyMap<string, Property>, place: Place): Definition {
     const { direction } = place;
-    const visible = this.#visible(properties, direction);
+    // GraphQL's own __typename already says as much.
+    const visible = this.#visible(properties, direction).filter(
+      ([key, { schema }], _, all) =>
+        !(key === "__typename" && direction === "output" && all.length > 1 && this.onlyValue(schema) === name),
+    );
     const names = new Names().claimAll(
       visible.map(([key]) => key),
       memberName,
@@ -243,7 +248,7 @@ export class Types {
         type: this.typeOf(schema, inner, required),
         description: this.describe(schema, direction),
         deprecated: keyword(property, "deprecated") === true,
-        defaultValue: direction === "input" && required ? this.#onlyValue(property, this.forms.of(schema)) : undefined,
+        defaultValue: direction === "input" && required ? this.onlyValue(schema) : undefined,
         directives: wire(field, key),
       };
     });

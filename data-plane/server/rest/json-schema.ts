@@ -133,11 +133,15 @@ export class JsonSchemas {
 
   #define(type: GraphQLNamedType): JsonSchema {
     const property = (
-      field: { name: string; type: GraphQLType; description?: string | null },
+      field: { name: string; type: GraphQLType; description?: string | null; deprecationReason?: string | null },
       required: boolean,
     ): Property => ({
       name: field.name,
-      schema: { ...this.of(field.type), description: field.description ?? undefined },
+      schema: {
+        ...this.of(field.type),
+        description: field.description ?? undefined,
+        deprecated: field.deprecationReason ? true : undefined,
+      },
       required,
     });
     if (isEnumType(type)) return { type: "string", enum: type.getValues().map(({ name }) => name) };

@@ -7,7 +7,7 @@ import type { SourceContext } from "../source.js";
 import { operatorText } from "../templates.js";
 import { ACCEPTED_ENCODINGS } from "./decompress.js";
 import { bindPath } from "./path.js";
-import { cookieText, headerText } from "./styles.js";
+import { cookieText, headerJson, headerText } from "./styles.js";
 
 export type Address = Pick<HttpCall, "url" | "query" | "headers"> & Partial<Pick<HttpCall, "pathStyles" | "cookies">>;
 
@@ -30,11 +30,16 @@ export function bindEndpoint(
   if (typeof location === "string") throw new Error(`The URL of "${coordinate}" ${location}.`);
   const { origin, credentials } = location;
   const configured = [
-    ...headers.map(({ key, value, explode }) => ({ key, value, print: (each: unknown) => headerText(each, explode) })),
-    ...cookies.map(({ key, value, explode }) => ({
+    ...headers.map(({ key, value, explode, json }) => ({
+      key,
+      value,
+      print: json ? headerJson : (each: unknown) => headerText(each, explode),
+    })),
+    ...cookies.map(({ key, value, explode, json }) => ({
       key: "cookie",
       value,
-      print: (each: unknown) => cookieText(key, each, explode),
+      print: (each: unknown) =>
+        json ? `${key}=${encodeURIComponent(headerJson(each))}` : cookieText(key, each, explode),
     })),
   ];
   return {

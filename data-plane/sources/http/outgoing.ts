@@ -25,18 +25,36 @@ const CONTENT_TYPES: Readonly<Record<Encoding, string>> = {
   Text: "text/plain; charset=utf-8",
 };
 
-function multipartBody(value: Record<string, unknown>): string {
-  const parts = Object.entries(value).flatMap(([name, inner]) =>
-    [inner].flat().flatMap((item) => {
-      if (isAbsent(item)) return [];
-      const text = asText(item);
+type Part = Readonly<{ name: string; text: string; json: boolean }>;
+
+function partsOf(name: string, value: unknown, styled: HttpCall["bodyStyles"][number] | undefined): Part[] {
+  if (isAbsent(value)) return [];
+  if (styled) {
+    const pairs = new URLSearchParams(formPairs(encode(name), value, styled.style, styled.explode).join("&"));
+    return [...pairs].map(([name, text]) => ({ name, text, json: styled.style === "JSON" }));
+  }
+  return [value]
+    .flat()
+    .filter((item) => !isAbsent(item))
+    .map((item) => ({ name, text: asText(item), json: isRecord(item) || Array.isArray(item) }));
+}
+
+function multipartBody(value: Record<string, unknown>, styles: HttpCall["bodyStyles"]): string {
+  const parts = Object.entries(value)
+    .flatMap(([name, inner]) =>
+      partsOf(
+        name,
+        inner,
+        styles.find(({ key }) => key === name),
+      ),
+    )
+    .map(({ name, text, json }) => {
       if (text.includes(BOUNDARY))
         throw new FieldError("BAD_USER_INPUT", `The value of "${name}" holds the form's boundary.`);
-      const type = isRecord(item) || Array.isArray(item) ? "Content-Type: application/json\r\n" : "";
+      const type = json ? "Content-Type: application/json\r\n" : "";
       const disposition = `Content-Disposition: form-data; name="${name.replace(/["\\\r\n]/g, encode)}"`;
       return `--${BOUNDARY}\r\n${disposition}\r\n${type}\r\n${text}\r\n`;
-    }),
-  );
+    });
   return `${parts.join("")}--${BOUNDARY}--\r\n`;
 }
 
@@ -54,7 +72,7 @@ function bodyText(value: unknown, { encoding, bodyStyles }: HttpCall): string | 
   if (isAbsent(value)) return undefined;
   if (encoding === "Text") return asText(value);
   if (!isRecord(value)) throw new FieldError("BAD_USER_INPUT", "A form's body must be an object.");
-  return encoding === "MultipartFormData" ? multipartBody(value) : formBody(value, bodyStyles);
+  return encoding === "MultipartFormData" ? multipartBody(value, bodyStyles) : formBody(value, bodyStyles);
 }
 
 export type Sender = Readonly<{ origin: string; builder(repeatable: boolean): BuildOutgoing }>;

@@ -59,7 +59,8 @@ function bindParameter({ key, value, style, explode, skipEmpty }: QueryParameter
   return (parent, args, request) => {
     const found = read(parent, args, request);
     if (isAbsent(found)) return optional ? "" : `&${name}`;
-    if (typeof found !== "object") return skipEmpty && found === "" ? "" : `&${name}=${encode(found)}`;
+    if (typeof found !== "object" && style !== "JSON")
+      return skipEmpty && found === "" ? "" : `&${name}=${encode(found)}`;
     return formPairs(name, found, style, explode).reduce((text, pair) => `${text}&${pair}`, "");
   };
 }

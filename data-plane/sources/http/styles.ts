@@ -1,5 +1,5 @@
 import type { PathStyle, QueryStyle, Styled } from "../../../compiler/http/parameters.js";
-import { isRecord } from "../../../compiler/values/json.js";
+import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
 import { isAbsent } from "../shared/headers.js";
 import { asText } from "../templates.js";
 
@@ -42,10 +42,12 @@ export const DELIMITERS: Readonly<Record<QueryStyle, string>> = {
   SPACE_DELIMITED: "%20",
   PIPE_DELIMITED: "%7C",
   DEEP_OBJECT: ",",
+  JSON: ",",
 };
 
 /** The `name=value` pairs of a query, a form or a cookie header. `name` is encoded already. */
 export function formPairs(name: string, value: unknown, style: QueryStyle | undefined, explode: boolean): string[] {
+  if (style === "JSON") return [`${name}=${encode(stringifyJson(value))}`];
   if (style === "DEEP_OBJECT") return deepPairs(name, value);
   const spread = Array.isArray(value) || (style !== undefined && isRecord(value));
   if (!spread) return [`${name}=${encode(value)}`];
@@ -58,12 +60,18 @@ export function pathText(value: unknown, { key, style, explode }: Styled<PathSty
   switch (style) {
     case "SIMPLE":
       return pieces(value, explode, encode).join(",");
+    case "JSON":
+      return encode(stringifyJson(value));
     case "LABEL":
       return `.${pieces(value, explode, encode).join(explode ? "." : ",")}`;
     case "MATRIX":
       return value === "" ? `;${encode(key)}` : `;${formPairs(encode(key), value, "FORM", explode).join(";")}`;
   }
 }
+
+/** Escaped down to ASCII, which is all that a header is sure to carry. */
+export const headerJson = (value: unknown): string =>
+  stringifyJson(value).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 
 export const headerText = (value: unknown, explode: boolean): string => pieces(value, explode, asText).join(",");
 
