@@ -13,24 +13,24 @@ it("reads and writes through mixed case, spaces, dots, other scripts, digits and
   expect(
     await api.data(`mutation {
       createOrderLinesX(input: ${input}) { ${Object.keys(line)} }
-      createU7528U6237(input: { u540d: "李", lineId: 1 }) { orderLinesX { aB } }
-      create_2024(input: { u952e: "李", and: 7, or: 8 }) { u7528U6237 { u540d } }
+      createYongHu(input: { ming: "李", lineId: 1 }) { orderLinesX { aB } }
+      create_2024(input: { jian: "李", and: 7, or: 8 }) { yongHu { ming } }
       createOrder(input: { input: 1, where: 7 }) { _2024 { or } }
       updateOrder(input: 1, changes: { limit: 2 }) { limit } }`),
   ).toEqual({
     createOrderLinesX: line,
-    createU7528U6237: { orderLinesX: { aB: "dot" } },
-    create_2024: { u7528U6237: { u540d: "李" } },
+    createYongHu: { orderLinesX: { aB: "dot" } },
+    create_2024: { yongHu: { ming: "李" } },
     createOrder: { _2024: { or: 8 } },
     updateOrder: { limit: 2 },
   });
   expect(
     await api.data(`{
-      _2024List(where: { and_: { eq: 7 }, not: { or_: { eq: 0 } } }, orderBy: "u952e DESC, and") { orders { input } }
+      _2024List(where: { and_: { eq: 7 }, not: { or_: { eq: 0 } } }, orderBy: "jian DESC, and") { orders { input } }
       orderLinesXList(where: { _2Fa: { eq: true } }, orderBy: "grosse") { lineId } }`),
   ).toEqual({ _2024List: [{ orders: [{ input: 1 }] }], orderLinesXList: [{ lineId: 1 }] });
   expect(
-    await api.data('mutation { a: deleteOrder(input: 1) b: delete_2024(and: 7) c: deleteU7528U6237(u540d: "李") }'),
+    await api.data('mutation { a: deleteOrder(input: 1) b: delete_2024(and: 7) c: deleteYongHu(ming: "李") }'),
   ).toEqual({ a: true, b: true, c: true });
 });
 
@@ -103,7 +103,7 @@ it("carries enum labels that are empty or no GraphQL name in rows, inputs, filte
     "PG_13",
     "TRUE",
     "_1_ST",
-    "U597D",
+    "HAO",
     "ok",
     "X",
   ]);
@@ -120,4 +120,11 @@ it("carries enum labels that are empty or no GraphQL name in rows, inputs, filte
       ratingNoteById: { films: [{ rating }] },
     });
   }
+});
+
+it("spells names of other scripts in Latin letters, losing no word", async () => {
+  await using api = await serveGenerated(
+    'create table "заказы" ("заказ_id" int primary key, "цена_usd" int, "😀" int)',
+  );
+  expect(api.fieldsOf("Zakazy")).toEqual(["zakazId", "tsenaUsd", "u1f600"]);
 });

@@ -1,3 +1,5 @@
+import anyAscii from "any-ascii";
+
 const SYMBOLS: Readonly<Record<string, string>> = {
   "+": "plus",
   "-": "minus",
@@ -23,8 +25,6 @@ const SYMBOLS: Readonly<Record<string, string>> = {
   " ": "space",
 };
 
-const LETTERS: Readonly<Record<string, string>> = { ß: "ss", æ: "ae", Æ: "Ae", ø: "o", Ø: "O", ł: "l", Ł: "L", đ: "d" };
-
 /** Types that need no declaration, and the roots. No generated type may take one of these names. */
 const RESERVED_TYPES = [
   ...["Query", "Mutation", "Subscription", "String", "Int", "Float", "Boolean", "ID"],
@@ -39,12 +39,15 @@ export const isEnumValueName = (text: string): boolean => isName(text) && !["tru
 
 const spell = (symbol: string): string => SYMBOLS[symbol] ?? `u${symbol.codePointAt(0)?.toString(16)}`;
 
-/** Never empty. Symbols only separate words, except where they carry the meaning: `+1`, `date<=`, `*`. */
+/**
+ * Never empty. Other scripts are transliterated.
+ * Symbols only separate words, except where they carry the meaning: `+1`, `date<=`, `*`.
+ */
 export function words(text: string): string[] {
   const plain = text
-    .normalize("NFKD")
-    .replace(/\p{M}|(?<=\w)['’](?=\w)/gu, "")
-    .replace(/[^ -~]/g, (letter) => LETTERS[letter] ?? letter)
+    .normalize("NFKC")
+    .replace(/[\p{L}\p{M}\p{N}]+/gu, anyAscii)
+    .replace(/(?<=\w)['’`](?=\w)/g, "")
     .replace(/^[+-](?=\d)|(?<!<.*)[<>]=?$|!=$|\++$/g, (symbols) => ` ${[...symbols].map(spell).join(" ")} `);
   const found = plain.match(/[A-Z]{2,}s(?![a-z])|[A-Z]+\d*(?![a-z])|[A-Z]?[a-z]+\d*|\d+/g);
   return found ?? (text === "" ? ["empty"] : [...text].map(spell));
