@@ -25,6 +25,8 @@ export type Discoveries = Readonly<Record<string, unknown>>;
 export type CompileOptions = Readonly<{
   /** With `check`, an unset variable or a service out of reach is a warning; with `serve`, an error. */
   purpose: "check" | "serve";
+  /** Served from files by `start`, where no push depends on a refusal. */
+  standalone?: boolean;
   env: Readonly<Record<string, string | undefined>>;
   /** Answers from an earlier compilation, used in place of asking again. */
   discoveries?: Discoveries;
@@ -74,6 +76,7 @@ async function compileBlueprint(
     types,
     roots,
     purpose: options.purpose,
+    standalone: options.standalone === true,
     error: report.error,
     warn: report.warn,
     template: (value, at, allowed) =>

@@ -14,6 +14,8 @@ export interface ConfigContext extends Reporter {
   readonly roots: Readonly<{ query: string; mutation?: string; subscription?: string }>;
   /** `check` warns of what it cannot reach; `serve` refuses it. */
   readonly purpose: "check" | "serve";
+  /** Served from files by `start`. */
+  readonly standalone: boolean;
   /** Compiles the templates in any JSON value outside a field, allowing only `roots`. */
   template(value: unknown, at: SourceSpan, roots: readonly TemplateRoot[]): Template;
   /** The text of a template of `.env` and `.vars` here, to connect with and never to keep. Undefined if one is unset. */

@@ -38,6 +38,16 @@ async function liveCatalog({ id, url }: DatabaseLink, { at }: Link, config: Conf
   }
 }
 
+/** With its tables in files, `start` serves a database that has no URL yet as it does one that is down. */
+function awaitsVariable({ src, at }: Link, config: ConfigContext): boolean {
+  const name = config.standalone ? /^\{\{\.env\.(?!GQLFORGE_)(\w+)\}\}$/i.exec(src)?.[1] : undefined;
+  if (name === undefined || config.operatorText({ kind: "reference", root: "env", path: [name] }) !== undefined)
+    return false;
+  const message = `The environment variable ${name} is not set, so fields that use this database will fail.`;
+  config.warn({ code: "unset-variable", message, at, hint: `Set ${name} to its URL, and start again.` });
+  return true;
+}
+
 /** Each Postgres link with the Sql links of its id, and then the Sql links that have no Postgres link. */
 export async function linkDatabases(config: ConfigContext): Promise<readonly Database[]> {
   const servers = config.links.filter(({ type }) => type === "Postgres");
@@ -59,8 +69,11 @@ export async function linkDatabases(config: ConfigContext): Promise<readonly Dat
   const idOf = (link: Link) => link.id ?? loneId;
 
   const connected = servers.map(async (server): Promise<Database> => {
-    const link = { ...readLinkSettings(server, config), id: idOf(server) };
-    const own = files.filter((file) => idOf(file) === link.id);
+    const id = idOf(server);
+    const own = files.filter((file) => idOf(file) === id);
+    const isDeferred = own.length > 0 && awaitsVariable(server, config);
+    const url = isDeferred ? undefined : config.template(server.src, server.at, ["env", "vars"]);
+    const link = { ...readLinkSettings(server, config), id, url };
     return { link, catalog: await (own.length > 0 ? catalogOfFiles(own, config) : liveCatalog(link, server, config)) };
   });
   const unpaired = files.filter((file) => !servers.some((server) => idOf(server) === idOf(file)));

@@ -22,8 +22,8 @@ function flattenSettings(settings: unknown, prefix = ""): [string, unknown][] | 
   );
 }
 
-/** Reads the `src` and `meta` of a Postgres link. */
-export function readLinkSettings({ id, src, meta, at }: Link, config: ConfigContext): DatabaseLink {
+/** Reads the `meta` of a Postgres link. */
+export function readLinkSettings({ meta, at }: Link, config: ConfigContext): Omit<DatabaseLink, "id" | "url"> {
   const refuse = (message: string, hint: string) => config.error({ code: "invalid-link-meta", message, at, hint });
   for (const key of Object.keys(meta)) {
     if (!META_KEYS.includes(key)) refuse(`A Postgres link has no setting "${key}".`, suggest(key, META_KEYS));
@@ -55,8 +55,6 @@ export function readLinkSettings({ id, src, meta, at }: Link, config: ConfigCont
   else if (meta.role !== undefined) refuse('"role" must be a string.', 'Write role: "{{.claims.role}}" or a name.');
 
   return {
-    id,
-    url: config.template(src, at, ["env", "vars"]),
     session: settings.map(([name, value]) => [name, config.template(value, at, ["claims", "headers", "env", "vars"])]),
     poolSize: wholeNumber("poolSize", 1, 1000),
     poolTimeout: wholeNumber("poolTimeout", 1, DAY),

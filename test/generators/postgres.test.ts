@@ -55,12 +55,23 @@ it("narrows by schema and by pattern, and names the keys that lose their target"
   await expect(mappedTypes({ exclude: ["*"] })).rejects.toThrow("No table is left");
 });
 
-it("leaves out a materialized view that cannot be read yet, unless it is asked for", async () => {
-  const source = sqlSource(
-    "create table t (a int primary key); create materialized view m as select a from t with no data",
-  );
+it("leaves out a materialized view only when a live database cannot read it yet, and it is not asked for", async () => {
+  const sql = "create table t (a int primary key); create materialized view m as select a from t with no data";
+  await using db = await createDatabase(sql);
+  const source = { kind: "postgres", url: db.url };
   expect((await generateFrom(source)).mapped).toMatchObject({ count: 1, total: 2 });
   expect((await generateFrom(source, { include: ["*"] })).text).toContain("mList");
+  expect((await generateFrom(sqlSource(sql))).text).toContain("mList");
+});
+
+it("gives a config from SQL that starts alone before DATABASE_URL is set, but that a node refuses", async () => {
+  const files = { "app.graphql": (await generateFrom(sqlSource(BLOG))).text, "schema.sql": BLOG };
+  const outcome = async (standalone: boolean) =>
+    (await compileConfig(files, { purpose: "serve", standalone })).diagnostics.map(
+      ({ severity, code }) => `${severity} ${code}`,
+    );
+  expect(await outcome(true)).toEqual(["warning unset-variable"]);
+  expect(await outcome(false)).toEqual(["error unset-variable"]);
 });
 
 it("leaves out the tables that the database user may not read", async () => {

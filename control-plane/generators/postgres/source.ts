@@ -51,11 +51,14 @@ async function fromFiles({ entries, files }: SqlSource, variable: string | undef
     );
   }
   if (variable === undefined) {
-    const reason = `the config reads it from ${DEFAULT_VARIABLE}; set that before you start, or name another with --url-env`;
+    const reason = `the config reads it from ${DEFAULT_VARIABLE}; its fields answer once that is set, or name another with --url-env`;
     notes.push({ kind: "warning", subject: "the database URL", reason });
   }
   const sqlLinks = entries.map((src) => ({ type: bare("Sql"), src }));
-  return { catalog, links: [postgresLink(template("env", variable ?? DEFAULT_VARIABLE)), ...sqlLinks] };
+  // pg_dump writes every materialized view WITH NO DATA, so files do not tell which can be read.
+  const tables = catalog.tables.map(({ unpopulated: _, ...table }) => table);
+  const links = [postgresLink(template("env", variable ?? DEFAULT_VARIABLE)), ...sqlLinks];
+  return { catalog: { ...catalog, tables }, links };
 }
 
 export function readSource(source: SqlSource | DatabaseSource, { urlEnv }: GenOptions, notes: Note[]): Promise<Read> {

@@ -30,7 +30,7 @@ const ANONYMOUS: Session = { key: "", settings: [] };
 const NO_ARGS: Args = {};
 
 export const notLinked = (): FieldError =>
-  new FieldError("UPSTREAM_UNAVAILABLE", "The config links no Postgres database for this field.");
+  new FieldError("UPSTREAM_UNAVAILABLE", "The server has no URL for the database of this field.");
 
 function bindSession({ session }: DatabaseLink, { operator }: SourceContext): Database["sessionOf"] {
   if (session.length === 0) return () => ANONYMOUS;
