@@ -1,6 +1,7 @@
 /** A column's type with its domains resolved. Built-in types go by their `pg_type.typname`: `int4`, `timestamptz`. */
 export type ColumnType =
-  | Readonly<{ kind: "base" | "composite" | "range"; schema: string; name: string }>
+  | Readonly<{ kind: "base" | "range"; schema: string; name: string }>
+  | Readonly<{ kind: "composite"; schema: string; name: string; attributes?: readonly string[] }>
   | Readonly<{ kind: "enum"; schema: string; name: string; labels: readonly string[]; comment?: string }>
   | Readonly<{ kind: "array"; element: ColumnType }>
   /** A view's computed column that DDL alone cannot type. */

@@ -12,6 +12,7 @@ export type TypeRow = Readonly<{
   notNull: boolean;
   hasDefault: boolean;
   labels: readonly string[] | null;
+  attributes: readonly string[] | null;
   comment: string | null;
 }>;
 
@@ -84,6 +85,8 @@ with relations as (
     (select e.oid from pg_type e where e.oid = t.typelem and e.typarray = t.oid) as element,
     t.typnotnull as "notNull", t.typdefault is not null as "hasDefault",
     (select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid) as labels,
+    (select json_agg(attname order by attnum) from pg_attribute
+      where attrelid = t.typrelid and attnum > 0 and not attisdropped) as attributes,
     case t.typtype when 'e' then obj_description(t.oid, 'pg_type') end as comment
   from pg_type t join pg_namespace n on n.oid = t.typnamespace
 ), keys as (

@@ -8,7 +8,6 @@ import { inCatalogOrder } from "./order.js";
 const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
 const EVENT_BITS = { insert: 4, delete: 8, update: 16 };
-const TYPE_KINDS: Readonly<Record<string, "composite" | "range">> = { c: "composite", r: "range", m: "range" };
 
 const HINTS: Readonly<Record<string, string>> = {
   "28P01": "Check the user and password; in a URL, @ / ? % are written as %40 %2F %3F %25.",
@@ -33,11 +32,12 @@ function byRelation<Row extends { relation: string }>(rows: readonly Row[] | nul
 function typeOf(id: string, types: Types): ColumnType {
   const type = types.get(id);
   if (!type) return { kind: "unknown" };
-  const { schema, name, kind, base, element, labels, comment } = type;
+  const { schema, name, kind, base, element, labels, attributes, comment } = type;
   if (base !== null) return typeOf(base, types);
   if (element !== null) return { kind: "array", element: typeOf(element, types) };
   if (kind === "e") return { kind: "enum", schema, name, labels: labels ?? [], ...commented(comment) };
-  return { kind: TYPE_KINDS[kind] ?? "base", schema, name };
+  if (kind === "c") return { kind: "composite", schema, name, attributes: attributes ?? [] };
+  return { kind: kind === "r" || kind === "m" ? "range" : "base", schema, name };
 }
 
 function domainForbidsNull(id: string | null, types: Types): boolean {

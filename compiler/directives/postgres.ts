@@ -1,5 +1,5 @@
 import type { DirectiveUse } from "../config/model.js";
-import { chooseKeys, readCalls } from "../postgres/batching.js";
+import { chooseKeys, readCalls, withPadding } from "../postgres/batching.js";
 import { chooseDatabase, type Database, linkDatabases } from "../postgres/databases.js";
 import { compileFilter, compileWhere } from "../postgres/filter.js";
 import { compileInput } from "../postgres/input.js";
@@ -161,7 +161,7 @@ export const postgresDirective: ResolverDirective<Args, readonly Database[]> = {
       database: database.link,
       table: target.table,
       operation,
-      keys,
+      keys: keys.map((key) => withPadding(key, target.table, database.catalog)),
       filter: conditions.filter((condition) => !keys.some((key) => key === condition)),
       where: where && compileWhere(where, use.spanOf("where"), target),
       input: input && compileInput(input, operation, result?.returns, use.spanOf("input"), target),

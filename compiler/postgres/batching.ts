@@ -1,7 +1,8 @@
+import type { Catalog, Table } from "../catalog/catalog.js";
 import type { ConfigValue, DirectiveUse } from "../config/model.js";
 import type { CallPattern } from "../directives/directive.js";
 import { argumentsAmong, referencesOf, type Template } from "../template/template.js";
-import { familyOf } from "./column-types.js";
+import { familyOf, printColumnType } from "./column-types.js";
 import { type Comparison, comparisonsOf, type Filter, isUniqueBy, type PostgresResolver } from "./model.js";
 import type { Target } from "./target.js";
 
@@ -38,6 +39,20 @@ export function chooseKeys(
     return column?.name;
   });
   return varying.filter(({ column, operand }) => named.includes(column.name) || readsParent(operand));
+}
+
+/** Marks a relation's key in a text column whose foreign key refers to a `char(n)`. */
+export function withPadding(key: Comparison, table: Table, catalog: Catalog | undefined): Comparison {
+  if (familyOf(key.column.type) !== "text" || !readsParent(key.operand)) return key;
+  const isPadded = table.foreignKeys.some(({ columns, target }) => {
+    const name = target.columns[columns.indexOf(key.column.name)];
+    const parent =
+      name === undefined
+        ? undefined
+        : catalog?.tables.find((t) => t.name === target.table && t.schema === target.schema);
+    return parent?.columns.some((column) => column.name === name && printColumnType(column.type) === "bpchar");
+  });
+  return isPadded ? { ...key, padded: true } : key;
 }
 
 /** Parents share a statement unless something other than its keys differs between them. */

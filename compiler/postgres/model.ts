@@ -4,7 +4,7 @@ import type { Template } from "../template/template.js";
 
 export type DatabaseLink = Readonly<{
   id: string | undefined;
-  /** Undefined when `Sql` links describe a database that no `Postgres` link connects to. */
+  /** Undefined when `Sql` links describe a database for which no `Postgres` link gives a URL. */
   url: Template | undefined;
   /** Set for each transaction, in order. The role is the setting `role`. */
   session: readonly (readonly [name: string, value: Template])[];
@@ -18,7 +18,14 @@ export const OPERATORS = ["eq", "neq", "gt", "gte", "lt", "lte", "in", "nin", "l
 export type Operator = (typeof OPERATORS)[number];
 export const isOperator = (name: string): name is Operator => OPERATORS.includes(name as Operator);
 
-export type Comparison = Readonly<{ kind: "compare"; column: Column; operator: Operator; operand: Template }>;
+export type Comparison = Readonly<{
+  kind: "compare";
+  column: Column;
+  operator: Operator;
+  operand: Template;
+  /** Set on a key whose parent's value is a `char(n)`, with padding that the column does not have. */
+  padded?: true;
+}>;
 
 export type Filter = Comparison | Readonly<{ kind: "and" | "or" | "not"; parts: readonly Filter[] }>;
 

@@ -46,7 +46,8 @@ const SCHEMAS = {
     alter type p add attribute d date cascade, drop attribute b cascade, drop attribute if exists z cascade,
       alter attribute c type bigint cascade;
     alter type p rename attribute a to id cascade; create table copied (like p);
-    create type doomed as (a int); create table gone of doomed; drop type doomed cascade;`,
+    create table r (a int, b int); create table holder (r r, p p); alter table r drop a; alter table r rename to s;
+    alter table s add c int; create type doomed as (a int); create table gone of doomed; drop type doomed cascade;`,
   "enums and domains": `
     create type e as enum ('b', ''); alter type e add value 'a' before 'b'; alter type e add value 'z';
     alter type e add value 'c' after 'b'; alter type e add value if not exists 'a'; alter type e add value 'd' before '';

@@ -121,3 +121,22 @@ it("takes no input for generated and ALWAYS columns, and an optional one for BY 
     createTicket: { id: 1 },
   });
 });
+
+it("follows a key from varchar to a padded char both ways, and writes composites as it reads them", async () => {
+  await using api = await serveGenerated(`
+    create type place as (city text, floor int);
+    create table org (code char(4) primary key, seat place, branches place[]);
+    create table member (id int primary key, org_code varchar(4) references org);
+    insert into org values ('ab'); insert into member values (1, 'ab');`);
+  expect(await api.data("{ orgList { members { org { code } } } }")).toEqual({
+    orgList: [{ members: [{ org: { code: "ab  " } }] }],
+  });
+  const create = (values: string) => api.data(`mutation { createOrg(input: { code: "c", ${values} }) { branches } }`);
+  await expect(create('seat: { citty: "Oslo" }')).rejects.toThrow();
+  expect(await create('seat: { city: "Oslo" }, branches: [{ floor: 2 }, null]')).toEqual({
+    createOrg: { branches: [{ city: null, floor: 2 }, null] },
+  });
+  expect(await api.data("{ orgList(where: { seat: { isNull: false } }) { seat } }")).toEqual({
+    orgList: [{ seat: { city: "Oslo", floor: null } }],
+  });
+});

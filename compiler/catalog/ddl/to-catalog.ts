@@ -24,8 +24,9 @@ function typeOf(type: Type): ColumnType {
       return { kind: "array", element: typeOf(type.element) };
     case "enum":
       return { kind: "enum", schema: type.schema, name: type.name, labels: type.labels, ...commented(type) };
-    case "base":
     case "composite":
+      return { kind: "composite", schema: type.schema, name: type.name, attributes: names(type.columns) };
+    case "base":
     case "range":
       return { kind: type.kind, schema: type.schema, name: type.name };
     case "unknown":

@@ -11,7 +11,15 @@ import {
   unwrap,
   unwrapAll,
 } from "./ast.js";
-import { type Context, type Database, label, type NamedType, type Type, Unfollowed } from "./database.js";
+import {
+  type Context,
+  type Database,
+  label,
+  type NamedType,
+  type Relation,
+  type Type,
+  Unfollowed,
+} from "./database.js";
 
 const BASE_TYPES = new Set(
   `bool bytea char name int2 int4 int8 float4 float8 numeric money text varchar bpchar uuid json jsonb jsonpath xml
@@ -44,13 +52,27 @@ export const arrayOf = (element: Type): Type =>
 
 export const withoutDomain = (type: Type): Type => (type.kind === "domain" ? withoutDomain(type.base) : type);
 
+/** It follows its table through later changes. */
+const rowTypeOf = (table: Relation): Type => ({
+  kind: "composite",
+  get schema() {
+    return table.schema;
+  },
+  get name() {
+    return table.name;
+  },
+  get columns() {
+    return table.columns;
+  },
+});
+
 function findNamed(name: Name, db: Database): Type | undefined {
   const isBuiltin = BASE_TYPES.has(name.name) || RANGE_TYPE.test(name.name);
   if (isBuiltin && (name.schema ?? "pg_catalog") === "pg_catalog") return builtin(name.name);
   const declared = db.findType(name);
   if (declared) return declared;
   const table = db.findRelation(name);
-  if (table) return { kind: "composite", schema: table.schema, name: table.name, columns: table.columns };
+  if (table) return rowTypeOf(table);
   const extension = EXTENSION_TYPES.get(name.name);
   if (extension)
     return { kind: "base", name: name.name, schema: name.schema ?? db.extensions.get(extension) ?? "public" };

@@ -59,6 +59,9 @@ export function compare(column: Column, operator: Operator, value: unknown): Fra
   switch (operator) {
     case "isNull":
       if (typeof value !== "boolean") throw badInput(`"isNull" on "${column.name}" needs true or false.`);
+      // IS NULL would ask it of each of a composite's attributes.
+      if (column.type.kind === "composite")
+        return sql`pg_catalog.num_nulls(${columnOf(column)}) = ${value ? "1" : "0"}`;
       return value ? sql`${columnOf(column)} IS NULL` : sql`${columnOf(column)} IS NOT NULL`;
     case "in":
       return isAmong(column, value);

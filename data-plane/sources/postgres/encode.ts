@@ -3,7 +3,7 @@ import { familyOf } from "../../../compiler/postgres/column-types.js";
 import { ExactNumber, isRecord, stringifyJson } from "../../../compiler/values/json.js";
 import { asText } from "../templates.js";
 import { badInput } from "./errors.js";
-import { type Fragment, type Parameter, quoted, sql } from "./sql.js";
+import { type Fragment, join, type Parameter, quoted, sql } from "./sql.js";
 
 const inQuotes = (text: Parameter): string => (text === null ? "NULL" : `"${text.replace(/["\\]/g, "\\$&")}"`);
 
@@ -37,11 +37,21 @@ function encodeAs(value: unknown, type: ColumnType, name: string): Parameter {
 /** The text that Postgres reads as this value of the column's type. */
 export const encode = (value: unknown, { type, name }: Column): Parameter => encodeAs(value, type, name);
 
+function boundComposite(value: unknown, type: Extract<ColumnType, { kind: "composite" }>, column: string): Fragment {
+  const name = quoted(type.schema, type.name);
+  if (!isRecord(value)) return sql`${encodeAs(value, type, column)}::${name}`;
+  // Postgres would pass over a key that is no attribute.
+  const stray = Object.keys(value).find((key) => type.attributes?.includes(key) === false);
+  if (stray !== undefined) throw badInput(`"${column}" has no attribute "${stray.slice(0, 64)}".`);
+  return sql`pg_catalog.json_populate_record(NULL::${name}, ${stringifyJson(value)})`;
+}
+
 /** The value, bound, as an expression of the column's type. */
 export function bound(value: unknown, column: Column): Fragment {
-  const { type } = column;
-  if (type.kind !== "composite") return sql`${encode(value, column)}`;
-  const name = quoted(type.schema, type.name);
-  if (isRecord(value)) return sql`pg_catalog.json_populate_record(NULL::${name}, ${stringifyJson(value)})`;
-  return sql`${encode(value, column)}::${name}`;
+  const { type, name } = column;
+  if (type.kind === "composite") return boundComposite(value, type, name);
+  const element = type.kind === "array" ? type.element : undefined;
+  if (element?.kind !== "composite" || !Array.isArray(value) || !value.some(isRecord))
+    return sql`${encode(value, column)}`;
+  return sql`ARRAY[${join(value.map((item) => boundComposite(item, element, name)))}]`;
 }

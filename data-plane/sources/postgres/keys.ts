@@ -11,7 +11,7 @@ import { bindOperand } from "./operand.js";
 /** Null when the parent's key is null. Undefined when an argument is null or missing, which is no equality. */
 export type KeyOf = (parent: unknown, args: Args, request: RequestContext) => Key | null | undefined;
 
-function bindPart({ column, operand }: Comparison, operator: Operator): KeyOf {
+function bindPart({ column, operand, padded }: Comparison, operator: Operator): KeyOf {
   const { evaluate, source } = bindOperand(operand, operator);
   return (parent, args, request) => {
     const value = evaluate(parent, args, request);
@@ -19,7 +19,7 @@ function bindPart({ column, operand }: Comparison, operator: Operator): KeyOf {
     if (value === undefined || value === null) return value === null && source === "parent" ? null : undefined;
     const text = encode(value, column) as string;
     if (text.includes(KEY_SEPARATOR)) throw badInput("Text cannot hold a NUL character.");
-    return text;
+    return padded ? text.replace(/(?<! ) +$/, "") : text;
   };
 }
 
