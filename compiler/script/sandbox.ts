@@ -1,12 +1,13 @@
 import type { QuickJSContext, QuickJSHandle } from "quickjs-emscripten";
 import { messageOf } from "../failure.js";
 import { parseJson, stringifyJson } from "../values/json.js";
+import { findStack, type Memory, snapshot } from "./snapshot.js";
 
 export type Script = Readonly<{ path: string; text: string; memoryMb: number }>;
 
 type FaultKind = "thrown" | "time" | "memory" | "crash";
 
-/** After a fault of the kind `memory` or `crash`, the sandbox must not be used again. */
+/** After a fault of the kind `crash`, the sandbox must not be used again. */
 export class ScriptFault extends Error {
   readonly kind: FaultKind;
   /** The script's own stack trace. */
@@ -19,7 +20,7 @@ export class ScriptFault extends Error {
   }
 }
 
-declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer } };
+declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => Memory };
 
 const LOAD_TIMEOUT_MS = 2000;
 const PAGES_PER_MB = 16;
@@ -28,24 +29,31 @@ export const LEAST_MEMORY_MB = 16;
 /** Small enough that QuickJS reports runaway recursion before the host's own stack ends. */
 const STACK_BYTES = 128 << 10;
 
-// Runs before the script, so it keeps the real JSON functions whatever the script does to them.
-const PRELUDE = `(write) => {
+// Runs before the script, so it keeps the real functions whatever the script does to them. A name is evaluated because
+// a top-level `const` is no property of the global object. QuickJS's own random numbers would be rewound with the rest.
+const PRELUDE = `(write, random) => {
   const { parse, stringify } = JSON;
+  const lookUp = eval;
   const show = (value) => (typeof value === "object" && !(value instanceof Error) ? stringify(value) : String(value));
   const log = (...values) => write(values.map(show).join(" "));
   globalThis.console = { log, info: log, warn: log, error: log, debug: log };
-  return (run, args) => {
-    const result = run(...parse(args));
+  Math.random = random;
+  return (input) => {
+    const [name, args] = parse(input);
+    const result = lookUp(name)(...args);
     return result instanceof Promise ? result.then((value) => stringify([value])) : stringify([result]);
   };
 }`;
 
-/** A script in a WebAssembly instance of its own. Nothing needs closing: dropping it frees it all. */
+/**
+ * A script in a WebAssembly instance of its own. Each call starts from the memory that the top level left, so nothing
+ * passes from one client to the next. Nothing needs closing: dropping it frees it all.
+ */
 export class Sandbox {
   readonly #script: Script;
   readonly #vm: QuickJSContext;
   readonly #invoke: QuickJSHandle;
-  readonly #functions = new Map<string, QuickJSHandle>();
+  readonly #rewind: () => void;
   #deadline = Number.POSITIVE_INFINITY;
   #interrupted = false;
 
@@ -58,10 +66,10 @@ export class Sandbox {
       maximum: script.memoryMb * PAGES_PER_MB,
     });
     const module = await newQuickJSWASMModuleFromVariant(newVariant(RELEASE_SYNC, { wasmMemory }));
-    return new Sandbox(script, module.newContext(), print);
+    return new Sandbox(script, module.newContext(), wasmMemory, print);
   }
 
-  private constructor(script: Script, vm: QuickJSContext, print: (line: string) => void) {
+  private constructor(script: Script, vm: QuickJSContext, memory: Memory, print: (line: string) => void) {
     this.#script = script;
     this.#vm = vm;
     vm.runtime.setMaxStackSize(STACK_BYTES);
@@ -70,36 +78,33 @@ export class Sandbox {
       return this.#interrupted;
     });
     const write = vm.newFunction("write", (line) => print(vm.getString(line)));
-    this.#invoke = vm.callFunction(vm.evalCode(PRELUDE).unwrap(), vm.undefined, write).unwrap();
+    const random = vm.newFunction("random", () => vm.newNumber(Math.random()));
+    this.#invoke = vm.callFunction(vm.evalCode(PRELUDE).unwrap(), vm.undefined, write, random).unwrap();
+    const stack = findStack(memory);
     this.#limited(LOAD_TIMEOUT_MS, () =>
       this.#unwrap(vm.evalCode(script.text, script.path, { type: "global" })).dispose(),
     );
+    this.#rewind = snapshot(memory, stack);
   }
 
-  /** `name` must be an identifier. It is evaluated because a top-level `const` is no property of the global object. */
+  /** `name` must be an identifier. */
   hasFunction(name: string): boolean {
-    if (this.#functions.has(name)) return true;
+    this.#rewind();
     const found = this.#limited(LOAD_TIMEOUT_MS, () => this.#vm.evalCode(name, "lookup", { type: "global" }));
-    if (found.error || this.#vm.typeof(found.value) !== "function") {
-      found.dispose();
-      return false;
-    }
-    this.#functions.set(name, found.value);
-    return true;
+    return !found.error && this.#vm.typeof(found.value) === "function";
   }
 
-  /** JSON values in and out; `undefined` comes back as null. Throws a ScriptFault. */
+  /** `name` must pass `hasFunction`. JSON values in and out; `undefined` comes back as null. Throws a ScriptFault. */
   call(name: string, args: readonly unknown[], timeoutMs: number): unknown {
-    const run = this.hasFunction(name) ? this.#functions.get(name) : undefined;
-    if (!run) throw new ScriptFault("thrown", `${name} is not a function`);
     const vm = this.#vm;
-    const input = stringifyJson(args);
+    const input = stringifyJson([name, args]);
     // The library copies a string in without checking that there was room for it.
     if (Buffer.byteLength(input) * 4 > this.#script.memoryMb * 2 ** 20)
       throw new ScriptFault("memory", "out of memory");
+    this.#rewind();
     return this.#limited(timeoutMs, () => {
       const result = this.#unwrap(
-        vm.newString(input).consume((text) => vm.callFunction(this.#invoke, vm.undefined, run, text)),
+        vm.newString(input).consume((text) => vm.callFunction(this.#invoke, vm.undefined, text)),
       );
       const output = (vm.typeof(result) === "string" ? result : this.#settle(result)).consume((text) =>
         vm.getString(text),

@@ -6,7 +6,7 @@ import { InFlight } from "../sources/shared/in-flight.js";
 
 /** Lets identical operations in flight share one response, if the config lets every call in them be merged. */
 export function shareOperations({ headers, upstream, script }: Blueprint): Sharing | undefined {
-  // A script may keep state, and so must see every request.
+  // A script may read any header.
   if (script) return undefined;
   const identifying = [...new Set([...headers, ...upstream.allowedHeaders])];
   const inFlight = new InFlight<Result>();

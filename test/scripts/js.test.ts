@@ -13,10 +13,18 @@ function prose() { return "not json"; }
 function spin() { for (;;) { try { for (;;); } catch {} } }
 function recurse() { return recurse() + 1; }
 const kept = [];
+const table = new Map([["calls", 0]]);
+function remember(_, { headers }) {
+  const before = [globalThis.last, Object.prototype.last, table.get("calls")];
+  last = Object.prototype.last = headers["x-user"];
+  table.set("calls", 1);
+  return before;
+}
+const dice = () => Math.random();
 function hoard() { for (;;) kept.push(new Uint8Array(1 << 20)); }
 function crumbs() { for (;;) kept.push({ a: [kept.length] }); }
 `;
-const FUNCTIONS = ["later", "talk", "host", "fail", "prose", "spin", "recurse", "hoard", "crumbs"];
+const FUNCTIONS = ["later", "talk", "host", "fail", "prose", "spin", "recurse", "hoard", "crumbs", "remember", "dice"];
 const config = ({ timeout = 20_000, meta = "" }, script = SCRIPT, fields = FUNCTIONS) => ({
   "app.graphql": `schema @server(script: {timeout: ${timeout}}) @link(type: Script, src: "script.js", meta: {${meta}}) { query: Query }
     type Query {
@@ -47,9 +55,17 @@ describe("a script", () => {
     expect(gateway.logs).toContainEqual(expect.objectContaining({ msg: 'seen {"a":1}' }));
   });
 
-  it("recovers from one memory limit after another", async () => {
-    await gateway.query("{ a: hoard b: hoard c: hoard }");
-    await expect.poll(() => gateway.query("{ later }")).toEqual({ data: { later: 7 } });
+  it("keeps nothing of one call for the next, yet gives each its own random numbers", async () => {
+    const ask = async (user: string) => (await gateway.query("{ remember dice }", {}, { "x-user": user })).data;
+    const [ada, bo] = [await ask("ada"), await ask("bo")];
+    expect(bo.remember).toEqual([null, null, 0]);
+    expect(bo.dice).not.toBe(ada.dice);
+  });
+
+  it("answers at once after one memory limit after another", async () => {
+    const { data, errors } = await gateway.query("{ a: hoard b: crumbs c: hoard later }");
+    expect(errors.map(({ extensions }) => extensions.limit)).toEqual(["memory", "memory", "memory"]);
+    expect(data.later).toBe(7);
   });
 
   it.each([
@@ -59,8 +75,7 @@ describe("a script", () => {
     ["hoard", "memory limit of 16 MB"],
     ["crumbs", "memory limit of 16 MB"],
   ])("fails only the field that calls %s, and works again afterwards", async (name, message) => {
-    await using own = await startGateway(config({ meta: "memory: 16" }));
-    const { data, errors } = await own.query(`{ ${name} later }`);
+    const { data, errors } = await gateway.query(`{ ${name} later }`);
     expect(errors).toMatchObject([{ path: [name], message: expect.stringContaining(message) }]);
     expect(data).toEqual({ [name]: null, later: 7 });
     expect(errors[0].message).not.toContain("script.js");

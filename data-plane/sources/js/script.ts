@@ -33,31 +33,24 @@ async function startScript({ blueprint: { script, server }, log }: SourceContext
   if (!script) throw new Error("The config links no script.");
   const timeoutMs = server.scriptTimeout ?? DEFAULT_TIMEOUT_MS;
   const open = (): Promise<Sandbox> => Sandbox.open(script, (line) => log.info({ script: script.path }, line));
-  // Opening is asynchronous and calls are not, so a spare stands ready for when the one in use is spoilt.
-  const ready = [await open(), await open()];
-  let opening = 0;
-  const replenish = (): void => {
-    if (ready.length + opening >= 2) return;
-    opening++;
-    void open()
-      .then(
-        (sandbox) => ready.push(sandbox),
-        (error: unknown) => log.error({ err: error }, "The script could not be restarted."),
-      )
-      .finally(() => opening--);
+  let sandbox: Sandbox | undefined = await open();
+  let opening = false;
+  const reopen = async (): Promise<void> => {
+    opening = true;
+    sandbox = await open().catch((err: unknown) => void log.error({ err }, "The script could not be restarted."));
+    opening = false;
   };
   return {
     call(name, ...args) {
-      const [sandbox] = ready;
       try {
         if (!sandbox) throw new FieldError("SCRIPT_ERROR", "The script is restarting; try again.", { status: 503 });
         return sandbox.call(name, args, timeoutMs);
       } catch (error) {
         if (!(error instanceof ScriptFault)) throw error;
-        if (error.kind === "memory" || error.kind === "crash") ready.shift();
+        if (error.kind === "crash") sandbox = undefined;
         throw errorOf(error, name, script, timeoutMs);
       } finally {
-        replenish();
+        if (!sandbox && !opening) void reopen();
       }
     },
   };
