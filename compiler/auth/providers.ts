@@ -127,7 +127,7 @@ export function compileProvider(link: Link, id: string, config: ConfigContext): 
 
 export const isProviderLink = ({ type }: Link): boolean => type === "Jwks" || type === "Htpasswd";
 
-/** Linking a provider passes the client's Authorization header upstream, unless one of them says not to. */
+/** A protected field passes the client's Authorization header upstream, unless a provider says not to. */
 export function forwardsAuthorization({ links }: ConfigContext): boolean {
   const providers = links.filter(isProviderLink);
   return providers.length > 0 && providers.every(({ meta }) => meta.forward !== false);

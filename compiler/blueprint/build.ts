@@ -92,9 +92,10 @@ function objectFieldsOf(type: ConfigType, resolving: Resolving, auth: Auth): Fie
   const { config } = resolving;
   const compile = (field: ConfigField, coordinate?: string): Field => {
     const own = fieldOf(type, field, config);
-    const { resolver, reads } = resolveField(type, field, resolving, coordinate);
+    const guard = auth.guardOf(type, field);
+    const { resolver, reads } = resolveField(type, field, resolving, guard !== undefined, coordinate);
     const discriminator = own.discriminator ?? calledDiscriminator(resolver, config);
-    return { ...own, resolver, reads, discriminator, guard: auth.guardOf(type, field) };
+    return { ...own, resolver, reads, discriminator, guard };
   };
   const entity = entityFieldOf(type);
   checkCacheUses(type, rootOf(type, config), entity !== undefined, config);

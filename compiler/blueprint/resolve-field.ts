@@ -42,6 +42,7 @@ export function resolveField(
   parent: ConfigType,
   field: ConfigField,
   { config, upstream, templates, linked, entityReads }: Resolving,
+  guarded: boolean,
   coordinate = `${parent.name}.${field.name}`,
 ): Pick<Field, "resolver" | "reads"> {
   const root = rootOf(parent, config);
@@ -59,6 +60,7 @@ export function resolveField(
     coordinate,
     root,
     merged: uses.length > 1,
+    guarded,
     error: config.error,
     warn: config.warn,
     template(written, at, options) {

@@ -15,6 +15,12 @@ function encodingOf(bytes: Uint8Array, name: string): "utf-8" | "utf-16le" | "ut
 
 /** The one decoder for users' files: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
 export function decodeText(bytes: Uint8Array, name: string): string {
+  // A DER sequence with a long length, which is never valid UTF-8.
+  if (bytes[0] === 0x30 && [0x81, 0x82].includes(bytes[1] ?? 0))
+    throw new Failure(
+      `${name} is a binary certificate or key, not PEM text.`,
+      "Convert it with `openssl x509 -inform der`, `openssl pkey -inform der` or, for a .pfx file, `openssl pkcs12 -nodes`.",
+    );
   const encoding = encodingOf(bytes, name);
   let text: string;
   try {

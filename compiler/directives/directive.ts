@@ -39,6 +39,8 @@ export interface FieldContext extends Reporter {
   readonly root: "query" | "mutation" | "subscription" | undefined;
   /** True when the field has several resolvers, each of which may give only a part of its value. */
   readonly merged: boolean;
+  /** True when `@protected` covers the field. */
+  readonly guarded: boolean;
   /**
    * Compiles the templates in any JSON value, checks each reference against the schema, and notes what it reads of the
    * parent. With `over: "result"`, paths have no root and are unchecked, as in `select`; they come back under `value`.

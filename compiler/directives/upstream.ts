@@ -1,4 +1,3 @@
-import { forwardsAuthorization } from "../auth/providers.js";
 import type { DirectiveUse } from "../config/model.js";
 import { isHeaderName, MANAGED_HEADERS } from "../http/headers.js";
 import { checkOperatorUrl } from "../http/url.js";
@@ -113,7 +112,7 @@ function compileAllowedHeaders(use: DirectiveUse<UpstreamArgs>, config: ConfigCo
     } else return [name.toLowerCase()];
     return [];
   });
-  return [...new Set([...names, ...(forwardsAuthorization(config) ? ["authorization"] : [])])];
+  return [...new Set(names)];
 }
 
 function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): UpstreamSettings {

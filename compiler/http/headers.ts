@@ -1,3 +1,4 @@
+import { forwardsAuthorization } from "../auth/providers.js";
 import type { DirectiveUse } from "../config/model.js";
 import type { FieldContext } from "../directives/directive.js";
 import type { Template } from "../template/template.js";
@@ -22,13 +23,21 @@ export const MANAGED_HEADERS: ReadonlySet<string> = new Set([
 
 export const isHeaderName = (name: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(name);
 
+/** Only from a protected field: a public one may call a third party, who must not see clients' tokens and passwords. */
+function credentialsHeader(own: readonly Header[], context: FieldContext): Header[] {
+  const hasOwn = own.some(({ key }) => key.toLowerCase() === "authorization");
+  if (hasOwn || !context.guarded || !forwardsAuthorization(context.config)) return [];
+  const value = context.template("{{.headers.authorization}}", context.field.at);
+  return [{ key: "authorization", value, explode: false, json: false }];
+}
+
 export function compileHeaders(
   use: DirectiveUse<Partial<Record<"headers" | "cookies", readonly HeaderArg[]>>>,
   argument: "headers" | "cookies",
   context: FieldContext,
 ): Header[] {
   const isCookie = argument === "cookies";
-  return (use.args[argument] ?? []).flatMap((entry, index) => {
+  const own = (use.args[argument] ?? []).flatMap((entry, index) => {
     const { key, value: text, explode } = entry;
     const at = use.spanOf(argument, index);
     const value = context.template(text, use.spanOf(argument, index, "value"));
@@ -46,4 +55,5 @@ export function compileHeaders(
     } else return [{ key, value, explode: explode ?? isCookie, json }];
     return [];
   });
+  return isCookie ? own : [...own, ...credentialsHeader(own, context)];
 }

@@ -1,8 +1,12 @@
+import { FieldError } from "../engine/field-error.js";
 import type { Headers, Identity } from "../engine/request.js";
 import type { SourceContext } from "../sources/source.js";
 import type { Proof, Verifier } from "./verifier.js";
 
-/** Never rejects: credentials that prove nothing give no identity. `expiresAt` is in milliseconds since the epoch. */
+/**
+ * Credentials that prove nothing give no identity. Rejects with a FieldError for ones that cannot be checked just now,
+ * since a client takes a 401 as a reason to discard them. `expiresAt` is in milliseconds since the epoch.
+ */
 export type Authenticate = (headers: Headers) => Promise<(Identity & Readonly<{ expiresAt?: number }>) | undefined>;
 
 const AUTHORIZATION = /^\s*(\w+) +(\S+)\s*$/;
@@ -24,6 +28,7 @@ export async function openAuthentication(context: SourceContext): Promise<Authen
     if (scheme === undefined || credentials === undefined) return undefined;
     const providers: string[] = [];
     let proof: Proof | undefined;
+    let unchecked: FieldError | undefined;
     for (const verifier of verifiers) {
       if (verifier.scheme !== scheme.toLowerCase()) continue;
       try {
@@ -31,10 +36,12 @@ export async function openAuthentication(context: SourceContext): Promise<Authen
         providers.push(verifier.id);
         if (!proof || (accepted.expiresAt ?? 0) < (proof.expiresAt ?? 0)) proof = accepted;
       } catch (error) {
+        if (error instanceof FieldError) unchecked = error;
         // Only the message: jose's errors carry the token's claims.
         context.log.debug({ provider: verifier.id, reason: (error as Error).message }, "Credentials were refused.");
       }
     }
+    if (unchecked && !proof) throw unchecked;
     return proof && { providers, ...proof };
   };
 }

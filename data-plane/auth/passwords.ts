@@ -3,6 +3,7 @@ import { Worker } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
 import type { HtpasswdProvider } from "../../compiler/auth/providers.js";
 import { packageFile } from "../../compiler/package-file.js";
+import { FieldError } from "../engine/field-error.js";
 import type { SourceContext } from "../sources/source.js";
 import type { Verifier } from "./verifier.js";
 
@@ -26,7 +27,10 @@ class PasswordChecker {
     if (this.#wrong.get(key)) return false;
     const begun = this.#checking.get(key);
     if (begun) return begun;
-    if (this.#waiting.length >= MOST_WAITING) throw new Error("too many passwords are waiting to be checked");
+    if (this.#waiting.length >= MOST_WAITING)
+      throw new FieldError("OVERLOADED", `${MOST_WAITING} passwords are waiting to be checked. Try again shortly.`, {
+        status: 503,
+      });
     const checking = new Promise<boolean>((resolve, reject) => {
       this.#thread ??= this.#start();
       this.#waiting.push({ resolve, reject });

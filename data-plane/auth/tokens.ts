@@ -10,6 +10,7 @@ import { LRUCache } from "lru-cache";
 import type { JwksProvider, KeySet, RemoteKeys } from "../../compiler/auth/providers.js";
 import { Failure } from "../../compiler/failure.js";
 import { parseJson } from "../../compiler/values/json.js";
+import { FieldError } from "../engine/field-error.js";
 import type { SourceContext } from "../sources/source.js";
 import { operatorText } from "../sources/templates.js";
 import { type KeyAddress, RemoteKeySet } from "./remote-keys.js";
@@ -99,6 +100,8 @@ export async function openTokenVerifier(provider: JwksProvider, context: SourceC
   const remote = await openRemoteKeys(keys, provider.id, context);
   let latest: { set: KeySet; verify: Verifier["verify"] } | undefined;
   const verifyWith = (set: KeySet, token: string): Promise<Proof> => {
+    if (set.keys.length === 0 && remote.failure !== undefined)
+      throw new FieldError("AUTH_UNAVAILABLE", "Tokens cannot be checked yet. Try again shortly.", { status: 503 });
     // A secret that is served at a URL is no secret.
     if (latest?.set !== set) latest = { set, verify: verifierOf(set, [], options) };
     return latest.verify(token);

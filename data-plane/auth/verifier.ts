@@ -4,6 +4,6 @@ export type Proof = Readonly<{ claims: Readonly<Record<string, unknown>>; expire
 export type Verifier = Readonly<{
   /** The scheme of the Authorization header that it reads, in lower case. */
   scheme: "bearer" | "basic";
-  /** Rejects with the reason, which never quotes the credentials. */
+  /** Rejects with the reason, which never quotes the credentials; with a FieldError if it cannot tell just now. */
   verify(credentials: string): Promise<Proof>;
 }>;

@@ -78,9 +78,10 @@ export class PreparedOperation implements Operation {
         throw new FieldError("BAD_USER_INPUT", "The operation selects no field that can be subscribed to.");
       const stream = step.loader.stream(step.args(request.variables), request);
       // An event is the field's value, so it takes the place of what the step would load.
+      const read = (event: unknown): unknown => (stream.read && !(event instanceof Error) ? stream.read(event) : event);
       const eventPlan: ObjectPlan = {
         fields: plan.fields,
-        steps: [{ ...step, loader: { load: (events) => events } }],
+        steps: [{ ...step, loader: { load: (events) => events.map(read) } }],
         write: (_event, at, frame, output) => plan.write(ROOT, at, frame, output),
       };
       const coerced = request.variables;

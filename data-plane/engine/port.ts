@@ -29,6 +29,11 @@ export interface Stream {
   readonly key: string;
   /** True when each subscriber needs the stream from its start, so it is never shared. */
   readonly exclusive?: boolean;
+  /**
+   * Turns an event into the field's value, for one subscriber on its current generation. It is no part of `key`, so a
+   * swap that changes only this keeps the stream open. Throwing fails that event alone.
+   */
+  read?(event: unknown): unknown;
   /** Resolves once upstream is listening, to the function that stops it. The stream may outlive its generation. */
   open(sink: StreamSink): Promise<() => void>;
 }

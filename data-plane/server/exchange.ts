@@ -130,10 +130,7 @@ export class Exchange implements Pending, Reply {
     context.identity = this.identity;
     context.startSpan = this.#trace?.startSpan;
     if (relaysHeaders) {
-      this.#relayed ??= new RelayedHeaders(
-        settings.headers,
-        personalHeaders.some((name) => name in headers),
-      );
+      this.#relayed ??= new RelayedHeaders(settings.headers, personalHeaders, headers);
       context.onUpstreamHeaders = this.#relayed.add;
     }
     if (this.#contexts) this.#contexts.push(context);

@@ -1,3 +1,4 @@
+import { allResolvers } from "../../compiler/blueprint/resolver.js";
 import type { ServerSettings } from "../../compiler/directives/server.js";
 import { Failure } from "../../compiler/failure.js";
 import { isHeaderValue } from "../../compiler/server/headers.js";
@@ -21,7 +22,7 @@ export type Gateway = Readonly<{
   headers: readonly string[];
   /** Whether anything in upstreams' response headers reaches the client. */
   relaysHeaders: boolean;
-  /** Request headers that may make a response one client's own. */
+  /** Request headers that may make a response one client's own; `*` where a script may read any. */
   personalHeaders: readonly string[];
   counters: Counters;
 }>;
@@ -44,6 +45,7 @@ export async function openGateway(version: string, engine: Engine, context: Sour
   const { blueprint } = context;
   const settings = blueprint.server;
   const { setCookies, cacheControl, forwarded } = settings.headers;
+  const readsAnyHeader = cacheControl && allResolvers(blueprint.schema).some(({ kind }) => kind === "js");
   return {
     engine,
     settings,
@@ -55,7 +57,9 @@ export async function openGateway(version: string, engine: Engine, context: Sour
         : undefined,
     headers: fixedHeaders(version, context),
     relaysHeaders: setCookies || cacheControl || forwarded.length > 0,
-    personalHeaders: ["authorization", "cookie", ...blueprint.upstream.allowedHeaders],
+    personalHeaders: readsAnyHeader
+      ? ["*"]
+      : [...new Set(["authorization", "cookie", ...blueprint.headers, ...blueprint.upstream.allowedHeaders])],
     counters: newCounters(),
   };
 }

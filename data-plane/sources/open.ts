@@ -1,4 +1,5 @@
 import type { Resolver, UpstreamResolver } from "../../compiler/blueprint/resolver.js";
+import type { Loader } from "../engine/port.js";
 import type { OpenSource, PlanResolver, SourceContext } from "./source.js";
 
 type Module<Kind> = () => Promise<Readonly<{ openSource: OpenSource<Kind> }>>;
@@ -18,6 +19,18 @@ const composed = () => import("./composed/source.js");
 const moduleOf = ({ kind }: Resolver): Module<Resolver> =>
   (UPSTREAM_SOURCES[kind as UpstreamResolver["kind"]] ?? composed) as Module<Resolver>;
 
+/** These say nothing of how long their data stays true. */
+const WITHOUT_LIFETIME: ReadonlySet<Resolver["kind"]> = new Set(["postgres", "grpc", "s3"]);
+
+/** Counts as an upstream response with no `Cache-Control`, so the client's is not cached on the word of its other parts. */
+const neverFresh = (loader: Loader): Loader => ({
+  ...loader,
+  load(parents, args, request) {
+    request.onUpstreamHeaders?.({});
+    return loader.load(parents, args, request);
+  },
+});
+
 /** Opens each source that the resolvers need, and gives the function that plans any of them. */
 export async function openSources(
   resolvers: readonly Resolver[],
@@ -30,5 +43,9 @@ export async function openSources(
     const own = resolvers.filter((resolver) => moduleOf(resolver) === load);
     planners.set(load, await openSource(own, context));
   }
-  return (resolver, site) => (planners.get(moduleOf(resolver)) as PlanResolver<Resolver>)(resolver, site);
+  const { cacheControl } = context.blueprint.server.headers;
+  return (resolver, site) => {
+    const loader = (planners.get(moduleOf(resolver)) as PlanResolver<Resolver>)(resolver, site);
+    return cacheControl && WITHOUT_LIFETIME.has(resolver.kind) ? neverFresh(loader) : loader;
+  };
 }

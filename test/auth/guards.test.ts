@@ -163,13 +163,51 @@ it("decides for each parent when the arguments differ, and fetches only for thos
 it.each([
   ["", guest.authorization],
   ["forward: false", undefined],
-])("passes the credentials upstream unless the link says not to: meta {%s}", async (meta, expected) => {
-  await using upstream = await startUpstream(() => 1);
+])(
+  "passes the credentials upstream from protected fields alone, unless the link says not to: meta {%s}",
+  async (meta, expected) => {
+    await using upstream = await startUpstream(() => 1);
+    await using gateway = await startGateway({
+      "app.graphql": `schema @link(type: Jwks, src: "keys.json", meta: {${meta}}) { query: Query }
+      type Query {
+        one: Int @protected @http(url: "${upstream.url}/one")
+        open: Int @http(url: "${upstream.url}/open")
+        own: Int @protected @http(url: "${upstream.url}/own", headers: [{key: "Authorization", value: "Key k"}])
+      }`,
+      "keys.json": issuer.keySet,
+    });
+    await gateway.query("{ one open own }", {}, guest);
+    const sent = Object.fromEntries(upstream.received.map(({ path, headers }) => [path, headers.authorization]));
+    expect(sent).toEqual({ "/one": expected, "/open": undefined, "/own": "Key k" });
+  },
+);
+
+it("keeps clients apart in every cache, batch and shared call that their credentials go through", async () => {
+  await using upstream = await startUpstream(({ path, headers, body }, response) => {
+    const who = headers.authorization;
+    response.setHeader("cache-control", "public, max-age=600");
+    if (path === "/graphql")
+      return body.startsWith("[") ? JSON.parse(body).map(() => ({ data: { who } })) : { data: { who } };
+    return path === "/batch" ? [{ id: 1, who }] : who;
+  });
   await using gateway = await startGateway({
-    "app.graphql": `schema @link(type: Jwks, src: "keys.json", meta: {${meta}}) { query: Query }
-      type Query { one: Int @protected @http(url: "${upstream.url}") }`,
+    "app.graphql": `schema @link(type: Jwks, src: "keys.json")
+        @upstream(baseURL: "${upstream.url}", httpCache: 100, batch: {delay: 20}) { query: Query }
+      type Query {
+        stored: String @protected @http(url: "/who")
+        cached: String @protected @http(url: "/who") @cache(maxAge: 600000)
+        shared: String @protected @http(url: "/who", dedupe: true)
+        remote: String @protected @graphQL(url: "${upstream.url}/graphql", name: "who", batch: true, dedupe: true)
+        item: Item @expr(body: {id: 1})
+      }
+      type Item { id: Int owner: Owner @http(url: "/batch", query: [{key: "id", value: "{{.value.id}}"}], batchKey: ["id"]) }
+      type Owner @protected { id: Int who: String }`,
     "keys.json": issuer.keySet,
   });
-  await gateway.query("{ one }", {}, guest);
-  expect(upstream.received.map(({ headers }) => headers.authorization)).toEqual([expected]);
+  const clients = [admin, guest, admin, guest];
+  for (const field of ["stored", "cached", "shared", "remote", "item { owner { who } }"])
+    for (let round = 0; round < 2; round++)
+      expect(await Promise.all(clients.map((headers) => gateway.queryText(`{ ${field} }`, {}, headers)))).toEqual(
+        clients.map(({ authorization }) => expect.stringContaining(authorization)),
+      );
 });

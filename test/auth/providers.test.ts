@@ -3,6 +3,7 @@ import apacheMd5 from "apache-md5";
 import { hashSync } from "bcryptjs";
 import { SignJWT, UnsecuredJWT } from "jose";
 import { describe, expect, it, vi } from "vitest";
+import { connect } from "../server/support.js";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
 import { startUpstream } from "../support/upstream.js";
@@ -94,6 +95,24 @@ describe("a Jwks link", () => {
     await expect.poll(() => me(gateway, headers), { timeout: 10_000 }).toBe("UNAUTHENTICATED");
   });
 
+  it("asks clients to come back, over HTTP and WebSockets, while a node that started in an outage has no keys", async () => {
+    let up = false;
+    await using server = await startUpstream((_, response) =>
+      up ? { keys: [issuer.jwk] } : response.writeHead(500).end(),
+    );
+    await using gateway = await startGateway(config(`@link(type: Jwks, src: "${server.url}", meta: {cooldown: 0})`), {
+      tolerateOutages: true,
+    });
+    const headers = await issuer.bearer({ sub: "ada" });
+    expect((await gateway.post("{ me }", {}, headers)).status).toBe(503);
+    await using client = connect(gateway.url, headers);
+    const seen = client.watch("{ me }");
+    await expect.poll(() => seen.error).toMatchObject([{ extensions: { code: "AUTH_UNAVAILABLE" } }]);
+    expect(await gateway.query("{ open }")).toEqual({ data: { open: 1 } });
+    up = true;
+    expect(await me(gateway, headers)).toBe("ada");
+  });
+
   it("does not fetch again for each unknown key, and refuses a version whose keys it cannot fetch", async () => {
     await using server = await startUpstream({ "/keys": { keys: [issuer.jwk] } });
     await using gateway = await startGateway(
@@ -138,9 +157,14 @@ describe("an Htpasswd link", () => {
       fetch(`${gateway.url}/graphql?query={me}`, {
         headers: basic("slow", `guess ${index}`),
         signal: leaving.signal,
-      }).then((reply) => reply.json()),
+      }),
     );
-    expect(outcome(await Promise.race(attempts))).toBe("UNAUTHENTICATED");
+    const shed = await Promise.race(attempts);
+    expect([shed.status, shed.headers.get("retry-after"), outcome(await shed.json())]).toEqual([
+      503,
+      "1",
+      "OVERLOADED",
+    ]);
     expect(await me(gateway, basic("ada", "right"))).toBe("ada");
     leaving.abort();
     await Promise.allSettled(attempts);

@@ -1,9 +1,7 @@
-import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
 import { Metadata, status } from "@grpc/grpc-js";
 import { describe, expect, it } from "vitest";
+import { makeCertificate } from "../support/certificate.js";
 import { compileConfig } from "../support/compile.js";
-import { makeFolder } from "../support/folder.js";
 import { startGateway } from "../support/gateway.js";
 import { startGrpc } from "../support/grpc.js";
 import { installed } from "../support/installed.js";
@@ -99,13 +97,7 @@ describe("a unary call", () => {
   });
 
   it.skipIf(!installed("openssl"))("speaks TLS, and trusts an unknown certificate only when told to", async () => {
-    using folder = makeFolder();
-    const request =
-      "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout key -out cert";
-    execFileSync("openssl", request.split(" "), { cwd: folder.root, stdio: "ignore" });
-    using server = await startGrpc(PEOPLE, found, {
-      tls: { key: readFileSync(folder.path("key")), cert: readFileSync(folder.path("cert")) },
-    });
+    using server = await startGrpc(PEOPLE, found, { tls: makeCertificate() });
     await using gateway = await startGateway(peopleConfig(server.url, query()));
     expect((await gateway.query(ONE)).errors[0].extensions.code).toBe("UNAVAILABLE");
     await gateway.swap(peopleConfig(server.url, query(), { upstream: "verifySSL: false" }));

@@ -1,7 +1,9 @@
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
+import { PEOPLE, peopleConfig, profileOf, SERVICE } from "../grpc/people.js";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
+import { startGrpc } from "../support/grpc.js";
 import { startUpstream } from "../support/upstream.js";
 import { send, withServer } from "./support.js";
 
@@ -69,6 +71,30 @@ describe("response headers", () => {
     expect(await policy("{ long unsaid }")).toBe("no-store");
     expect(await policy("{ long missing }")).toBe("no-store");
     expect((await gateway.post("{ login }")).headers.getSetCookie()).toEqual(["a=1; HttpOnly", "b=2"]);
+  });
+
+  it("takes account of headers that templates read, of @cache, and of sources that give no lifetime", async () => {
+    await using upstream = await startUpstream(routes);
+    using grpc = await startGrpc(PEOPLE, { [`${SERVICE}/GetProfile`]: () => profileOf(1) });
+    const fields = `type Query {
+      long: Int @http(url: "${upstream.url}/long")
+      user: String @expr(body: "{{.headers.x-user}}")
+      kept: Int @http(url: "${upstream.url}/long") @cache(maxAge: 90000)
+      profile: Profile @grpc(method: "${SERVICE}.GetProfile", body: {id: 1})
+    }`;
+    await using gateway = await startGateway(
+      peopleConfig(grpc.url, fields, { links: "@server(headers: {cacheControl: true})" }),
+    );
+    const headersOf = async (query: string, headers = {}) =>
+      Object.fromEntries((await gateway.post(query, {}, headers)).headers);
+    expect(await headersOf("{ long user }")).toMatchObject({
+      "cache-control": "public, max-age=600",
+      vary: "authorization, cookie, x-user",
+    });
+    expect((await headersOf("{ long user }", { "x-user": "ada" }))["cache-control"]).toBe("private, max-age=600");
+    expect(await gateway.query("{ kept profile { id } }")).toEqual({ data: { kept: 1, profile: { id: 1 } } });
+    expect((await headersOf("{ long profile { id } }"))["cache-control"]).toBe("no-store");
+    expect((await headersOf("{ long kept }"))["cache-control"]).toMatch(/^private, max-age=\d\d$/);
   });
 });
 

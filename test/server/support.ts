@@ -1,5 +1,6 @@
 import { once } from "node:events";
-import { type IncomingMessage, type RequestOptions, request, type ServerResponse } from "node:http";
+import http, { type IncomingMessage, type ServerResponse } from "node:http";
+import https, { type RequestOptions } from "node:https";
 import { buffer } from "node:stream/consumers";
 import { createClient } from "graphql-ws";
 import { SignJWT } from "jose";
@@ -13,6 +14,7 @@ export const withServer = (options: string, types = 'type Query { hello: String 
 
 /** Unlike fetch, this sends any header and leaves the body as it came. */
 export async function send(url: string, options: RequestOptions = {}, body?: string | Buffer) {
+  const { request } = url.startsWith("https") ? https : http;
   const [response] = (await once(request(url, { agent: false, ...options }).end(body), "response")) as [
     IncomingMessage,
   ];

@@ -5,7 +5,10 @@ import { startServer } from "../../data-plane/server/server.js";
 import { type Config, compileConfig } from "./compile.js";
 
 /** A real server on a free port, in this process. `swap` serves another config as a push would. */
-export async function startGateway(config: Config, { env = {} }: { env?: Record<string, string> } = {}) {
+export async function startGateway(
+  config: Config,
+  { env = {}, tolerateOutages = false }: { env?: Record<string, string>; tolerateOutages?: boolean } = {},
+) {
   const logs: Record<string, unknown>[] = [];
   const log = pino({ level: "debug" }, { write: (line) => void logs.push(JSON.parse(line)) });
   const generations = new Switchboard({ env, log });
@@ -14,7 +17,7 @@ export async function startGateway(config: Config, { env = {} }: { env?: Record<
     const { blueprint, errors } = await compileConfig(next, { purpose: "serve", env });
     if (!blueprint) throw new Error(errors.map(formatDiagnostic).join("\n\n"));
     const version = String(++versions);
-    await generations.prepare(version, structuredClone(blueprint));
+    await generations.prepare(version, structuredClone(blueprint), tolerateOutages);
     generations.route({ stable: version });
     return blueprint;
   };

@@ -9,7 +9,7 @@ type Handler = (request: any, call: any) => unknown;
 
 type Options = {
   reflection?: "v1" | "v1alpha";
-  tls?: { key: Buffer; cert: Buffer };
+  tls?: { key: string; cert: string };
   port?: number;
 };
 
@@ -94,7 +94,7 @@ export async function startGrpc(
   if (reflection)
     serveReflection(server, reflection, root, [...new Set(Object.keys(handlers).map((path) => path.split("/")[0]))]);
   const credentials = tls
-    ? ServerCredentials.createSsl(null, [{ private_key: tls.key, cert_chain: tls.cert }])
+    ? ServerCredentials.createSsl(null, [{ private_key: Buffer.from(tls.key), cert_chain: Buffer.from(tls.cert) }])
     : ServerCredentials.createInsecure();
   const bound = await promisify(server.bindAsync.bind(server))(`127.0.0.1:${port}`, credentials);
   return {

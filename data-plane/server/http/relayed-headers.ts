@@ -6,15 +6,17 @@ const valuesOf = (header: string | string[] | undefined): string[] => [header ??
 /** Gathers what the client is to see of the headers that upstreams answered one request with. */
 export class RelayedHeaders {
   readonly #settings: HeaderSettings;
+  readonly #personal: readonly string[];
   readonly #cookies = new Set<string>();
   readonly #forwarded = new Map<string, string>();
   #maxAge = Number.POSITIVE_INFINITY;
   #private: boolean;
 
-  /** `personal` is whether the request carries anything that may make its answer differ from another client's. */
-  constructor(settings: HeaderSettings, personal: boolean) {
+  /** `personal` names the request headers that may make one client's answer differ from another's. */
+  constructor(settings: HeaderSettings, personal: readonly string[], request: Headers) {
     this.#settings = settings;
-    this.#private = personal;
+    this.#personal = personal;
+    this.#private = personal.some((name) => name === "*" || name in request);
   }
 
   readonly add = (headers: Headers): void => {
@@ -33,11 +35,10 @@ export class RelayedHeaders {
   list(cacheable: boolean): string[] {
     const headers = [...this.#forwarded, ...[...this.#cookies].map((cookie) => ["set-cookie", cookie])].flat();
     if (!Number.isFinite(this.#maxAge)) return headers;
+    if (!cacheable || this.#maxAge <= 0) return [...headers, "cache-control", "no-store"];
     const scope = this.#private || this.#cookies.size > 0 ? "private" : "public";
-    return [
-      ...headers,
-      "cache-control",
-      cacheable && this.#maxAge > 0 ? `${scope}, max-age=${this.#maxAge}` : "no-store",
-    ];
+    // Without Vary, a cache would give the answer for a stranger to a client who has since signed in.
+    const vary = this.#personal.map((name) => (name === "*" ? "authorization, cookie" : name)).join(", ");
+    return [...headers, "cache-control", `${scope}, max-age=${this.#maxAge}`, "vary", vary];
   }
 }

@@ -168,7 +168,7 @@ export class SocketClient {
 
   /** Runs a query or a mutation, and releases `generation`. */
   async #answer(id: string, generation: Generation, operation: Operation, variables: Variables): Promise<void> {
-    const { traffic, tracing } = this.#host;
+    const { traffic, tracing, log } = this.#host;
     const { settings, authenticate, counters } = generation.gateway;
     const started = performance.now();
     const context = new RequestContext(this.#headers, settings.limits);
@@ -181,7 +181,9 @@ export class SocketClient {
       return operation.execute(variables, context);
     };
     traffic.count++;
-    const result = await within(settings.responseTimeout, context, run());
+    const result = await within(settings.responseTimeout, context, run()).catch((error: unknown) =>
+      resultOf(shownOf(error, log)),
+    );
     traffic.count--;
     const outcome = outcomeOf(result.status);
     const milliseconds = performance.now() - started;

@@ -101,7 +101,8 @@ export class Subscriber {
     try {
       while (!this.#ended) {
         const feed = this.#feed;
-        if (this.#stale || !feed) await this.#move();
+        // A stream that is over has only its last events to send; opened anew, it would send them again.
+        if (!feed || (this.#stale && !feed.ending)) await this.#move();
         else if (feed.events.length > 0) {
           const pending = this.#deliver(feed.events.shift());
           if (pending) await pending;
@@ -153,7 +154,11 @@ export class Subscriber {
       const { expiresAt } = binding.identity ?? {};
       this.#stopExpiry?.();
       if (expiresAt !== undefined) this.#stopExpiry = atTime(expiresAt, () => this.#fail(credentialsExpired()));
-      if (binding.subscription.stream.key !== this.#feed?.key) await this.#changeFeed(binding);
+      const { key, exclusive } = binding.subscription.stream;
+      if (key !== this.#feed?.key) {
+        if (exclusive && !first) return this.#end(explainSwap(generation, resultOf(wouldRestart()).errors));
+        await this.#changeFeed(binding);
+      }
       if (this.#ended) return;
       generation.retain();
       this.#generation.release();
@@ -189,6 +194,12 @@ export class Subscriber {
 
 const credentialsExpired = (): FieldError =>
   new FieldError("UNAUTHENTICATED", "The credentials have expired. Subscribe again with new ones.");
+
+const wouldRestart = (): FieldError =>
+  new FieldError(
+    "STREAM_CHANGED",
+    "Its upstream call has changed, and would start from the beginning. Subscribe again.",
+  );
 
 const explainSwap = ({ version }: Generation, errors: readonly ResponseError[]): ResponseError[] =>
   errors.map((error) => ({

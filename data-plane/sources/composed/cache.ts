@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Args, Load, Loader } from "../../engine/port.js";
-import type { RequestContext } from "../../engine/request.js";
+import type { Headers, RequestContext } from "../../engine/request.js";
 import { unitOfWork } from "../shared/unit-of-work.js";
 import { Waiters } from "../shared/waiters.js";
 import { attempt, loadSettled, type Values } from "./batch.js";
@@ -54,6 +54,7 @@ export class ValueCache {
         const key = attempt(() => `${policy.scope} ${callKey(parent, args[index] as Args, request)}`);
         const entry = key instanceof Error ? { value: key } : this.#entries.get(key);
         values[index] = entry?.value;
+        if (entry && typeof key === "string") request.onUpstreamHeaders?.(this.#lifetimeOf(key));
         if (entry || key instanceof Error) return;
         waiting.set(index, key);
         const seat = this.#underWay.get(key);
@@ -76,6 +77,13 @@ export class ValueCache {
       });
     };
     return { load, callKey, keyOf: inner.keyOf };
+  }
+
+  /** Private, since an entry does not say whether its upstream allowed more. */
+  #lifetimeOf(key: string): Headers {
+    return {
+      "cache-control": `private, max-age=${Math.max(Math.floor(this.#entries.getRemainingTTL(key) / 1000), 0)}`,
+    };
   }
 
   #fetch(

@@ -32,7 +32,8 @@ export function subscription(
   const subscribe = overSse ? subscribeOverSse : subscribeOverWebSocket;
   return {
     key: `graphql ${overSse ? "sse" : "ws"} ${outgoingKey(outgoing)}`,
+    read,
     open: (sink) =>
-      subscribe(outgoing, { result: (result) => sink.next(read(result)), end: (error) => sink.end(error) }, context),
+      subscribe(outgoing, { result: (result) => sink.next(result), end: (error) => sink.end(error) }, context),
   };
 }

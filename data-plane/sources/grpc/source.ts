@@ -6,7 +6,7 @@ import { Failure } from "../../../compiler/failure.js";
 import { loadProtos } from "../../../compiler/protobuf/load.js";
 import { messagesOf } from "../../../compiler/protobuf/shape.js";
 import { stringifyJson } from "../../../compiler/values/json.js";
-import { asError, FieldError } from "../../engine/field-error.js";
+import { FieldError } from "../../engine/field-error.js";
 import type { Args, Loader, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { callWithJsonText, openScript, type RunningScript } from "../js/script.js";
@@ -60,7 +60,7 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
     return pick ? (pick(value, {}, undefined as never) ?? null) : value;
   };
 
-  // All that turns a reply into the field's value, so that keys hold between fields and between generations.
+  // All that turns a reply into the field's value, so that cache keys hold between fields.
   let digest: string | undefined;
   const reading = (): string => {
     const { protos, protoNamed, batch, onResponseBody } = resolver;
@@ -80,20 +80,14 @@ function openResolver(resolver: GrpcResolver, { context, inFlight, script }: Sha
 
   const stream: Loader["stream"] = (args, request) => {
     const outgoing = outgoingOf(undefined, args, request);
-    const eventOf = (reply: Buffer): unknown => {
-      try {
-        return finish(read(reply));
-      } catch (error) {
-        return asError(error);
-      }
-    };
     return {
-      key: reading() + endpoint.keyOf(outgoing),
+      key: endpoint.keyOf(outgoing),
       exclusive: !resolver.dedupe,
+      read: (reply: Buffer) => finish(read(reply)),
       open: (sink) =>
         endpoint.stream(
           outgoing,
-          (reply) => sink.next(eventOf(reply)),
+          (reply) => sink.next(reply),
           (error) => sink.end(error),
         ),
     };

@@ -1,6 +1,5 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
-import { stringifyJson } from "../../../compiler/values/json.js";
-import { asError, FieldError } from "../../engine/field-error.js";
+import { FieldError } from "../../engine/field-error.js";
 import type { Args, Stream } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { SourceContext } from "../source.js";
@@ -12,11 +11,10 @@ import type { BuildOutgoing } from "./outgoing.js";
 type StreamParts = Readonly<{ build: BuildOutgoing; onRequest: Hook | undefined; finish: Finish | undefined }>;
 
 export function planStream(
-  { response, select, onResponseBody }: HttpResolver,
+  { response }: HttpResolver,
   { build, onRequest, finish }: StreamParts,
   context: SourceContext,
 ): (args: Args, request: RequestContext) => Stream {
-  const reading = stringifyJson([response, select, onResponseBody && [onResponseBody, context.blueprint.script?.text]]);
   return (args, request) => {
     const built = build({}, args, request);
     if (built === undefined) throw new FieldError("BAD_USER_INPUT", "A subscription has no parent value for its URL.");
@@ -26,18 +24,11 @@ export function planStream(
         ? new FieldError("SCRIPT_ERROR", "onRequest cannot answer a subscription.")
         : statusError(outgoing, built);
     return {
-      key: `http ${reading} ${outgoingKey(outgoing)}`,
+      key: `http ${response} ${outgoingKey(outgoing)}`,
+      read: finish && ((value) => finish(value, request)),
       open: (sink) => {
-        const read = (data: string): unknown => {
-          try {
-            const value = response === "TEXT" ? data : parseEvent(data, outgoing);
-            return finish && !(value instanceof Error) ? finish(value, request) : value;
-          } catch (thrown) {
-            return asError(thrown);
-          }
-        };
         const event = ({ data }: Readonly<{ data: string }>): void => {
-          if (data !== "" || response === "TEXT") sink.next(read(data));
+          if (data !== "" || response === "TEXT") sink.next(response === "TEXT" ? data : parseEvent(data, outgoing));
         };
         return openEventStream("http", outgoing, { event, end: (error) => sink.end(error) }, context);
       },

@@ -52,7 +52,7 @@ export const openSource: OpenSource<ListenResolver> = async (resolvers, context)
       const release = () => void lease.release().catch((error: Error) => log.warn(error.message));
       try {
         const stop = await lease.value.listen(name, {
-          hear: (text) => sink.next(readPayload(text, { payload, renames })),
+          hear: (text) => sink.next(text),
           missed: () => sink.next(missedEvents()),
         });
         return () => {
@@ -75,7 +75,11 @@ export const openSource: OpenSource<ListenResolver> = async (resolvers, context)
         if (given === undefined || given === null) throw valueRequired("channel", given);
         const name = asText(given);
         if (!isChannelName(name)) throw badInput("A channel's name must have 1 to 63 bytes.");
-        return { key: JSON.stringify(["listen", url, name, payload, renames]), open: (sink) => open(url, name, sink) };
+        return {
+          key: JSON.stringify(["listen", url, name]),
+          read: (text: string) => readPayload(text, { payload, renames }),
+          open: (sink) => open(url, name, sink),
+        };
       },
     };
   };
