@@ -1,6 +1,7 @@
 import { stripIgnoredCharacters } from "graphql";
 import type { SchemaTypes } from "../blueprint/types.js";
 import { isParameter, isRequired, parametersOf, type RestRoute, segmentsOf } from "../rest/route.js";
+import { diffReplies, isOperation, type ReplySchema } from "./reply-diff.js";
 import { breaking, type Change, risky, safe } from "./schema-diff.js";
 
 /** What a client of one route relies on. */
@@ -34,9 +35,9 @@ export function routeContract(route: RestRoute, roots: SchemaTypes["roots"]): Ro
 const shapeOf = ({ route }: RouteContract) =>
   [route.split("/", 1)[0], ...segmentsOf(route).map((segment) => (isParameter(segment) ? ":" : segment))].join("/");
 
-const isOperation = ({ runs }: RouteContract) => runs.includes("{");
+type Routes = ReplySchema & Readonly<{ routes: readonly RouteContract[] }>;
 
-function diffRoute(before: RouteContract, after: RouteContract): Change[] {
+function diffRoute(before: RouteContract & ReplySchema, after: RouteContract & ReplySchema): Change[] {
   const { route } = before;
   const breaks = (how: string) => breaking(route, `Route ${route} ${how}.`, [route]);
   const changes = before.inputs.flatMap(({ name, type }) => {
@@ -47,19 +48,22 @@ function diffRoute(before: RouteContract, after: RouteContract): Change[] {
   for (const { name, required } of after.inputs)
     if (required && !before.inputs.find((input) => input.name === name)?.required)
       changes.push(breaks(`now requires ${name}`));
+  changes.push(...diffReplies(before, after).map(breaks));
   if (before.runs === after.runs) return changes;
   const what =
-    isOperation(before) || isOperation(after) ? "a different operation" : `${after.runs}, not ${before.runs}`;
+    isOperation(before.runs) || isOperation(after.runs) ? "a different operation" : `${after.runs}, not ${before.runs}`;
   return [...changes, risky(route, `Route ${route} now runs ${what}.`)];
 }
 
-export function diffRoutes(before: readonly RouteContract[], after: readonly RouteContract[]): Change[] {
+export function diffRoutes({ routes: before, ...was }: Routes, { routes: after, ...now }: Routes): Change[] {
   const [old, next] = [new Set(before.map(shapeOf)), new Map(after.map((route) => [shapeOf(route), route]))];
   return [
     ...before.flatMap((contract) => {
       const kept = next.get(shapeOf(contract));
       const { route } = contract;
-      return kept ? diffRoute(contract, kept) : [breaking(route, `Route ${route} was removed.`, [route])];
+      return kept
+        ? diffRoute({ ...contract, ...was }, { ...kept, ...now })
+        : [breaking(route, `Route ${route} was removed.`, [route])];
     }),
     ...after
       .filter((contract) => !old.has(shapeOf(contract)))

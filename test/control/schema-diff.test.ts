@@ -48,6 +48,8 @@ it.each([
   expect(diffSchemas(buildSchema(BASE), buildSchema(BASE.replace(from, to)))).toMatchObject([{ impact: "breaking" }]);
 });
 
+const surface = async (config) => surfaceOf((await compileConfig(config)).blueprint);
+
 const ROUTED = `schema { query: Query }
   type Query {
     user(id: Int!, tag: String): String @expr(body: "u") @rest(path: "/users/:id")
@@ -66,7 +68,53 @@ it.each([
   ["strict", "/users/:id", ["breaking: Route GET /users/:id now requires tag.", expect.stringMatching(/^risky/)]],
   ["plain", "/users/:id", ["breaking: Route GET /users/:id no longer takes tag.", expect.stringMatching(/^risky/)]],
 ])("compares a route with one to %s at %s", async (field, path, expected) => {
-  const surface = async (config) => surfaceOf((await compileConfig(config)).blueprint);
   const changes = diffSurfaces(await surface(ROUTED), await surface(routedTo(field, path)));
   expect(changes.map(({ impact, message }) => `${impact}: ${message}`)).toEqual(expected);
+});
+
+const REPLYING = {
+  "app.graphql": `schema @upstream(baseURL: "http://127.0.0.1:1") @link(type: Operation, src: "card.graphql") { query: Query }
+    type Query {
+      user: User @http(path: "/user") @rest(path: "/me")
+      users: [User] @http(path: "/users")
+      person: Person @http(path: "/person")
+    }
+    type User { id: Int! name: String home: Place boss: User posts: [String] @http(path: "/posts") }
+    type Person { id: String name: String home: Spot boss: Person }
+    type Place { city: String zip: String }
+    type Spot { city: String }`,
+  "card.graphql": 'query Card @rest(path: "/card") { user { id ...Home } } fragment Home on User { home { city zip } }',
+};
+const moveTo = (field) => (text) =>
+  text.replace(' @rest(path: "/me")', "").replace(`"/${field}")`, '$& @rest(path: "/me")');
+
+it.each([
+  [
+    "it moves to a field of another type",
+    moveTo("person"),
+    ["GET /me replies with id as String, not Int!", "GET /me no longer replies with home.zip"],
+  ],
+  ["it moves to a list", moveTo("users"), ["GET /me replies with [User], not User"]],
+  [
+    "a field gains a resolver",
+    (text) => text.replace("name: String", '$& @http(path: "/name")'),
+    ["GET /me no longer replies with name"],
+  ],
+  [
+    "its operation selects less",
+    (text) => text.replace("{ city zip }", "{ city }"),
+    ["GET /api/card no longer replies with home.zip"],
+  ],
+  [
+    "its operation gains a root field",
+    (text) => text.replace("{ user { id", "{ users { id } user { id"),
+    ["GET /api/card no longer replies with id", "GET /api/card no longer replies with home"],
+  ],
+  ["its operation selects more", (text) => text.replace("{ id ...Home }", "{ id name ...Home }"), []],
+  ["a field loses its resolver", (text) => text.replace(' @http(path: "/posts")', ""), []],
+])("finds what a route's reply loses when %s", async (_, edit, expected) => {
+  const edited = Object.fromEntries(Object.entries(REPLYING).map(([path, text]) => [path, edit(text)]));
+  expect(edited).not.toEqual(REPLYING);
+  const breaks = diffSurfaces(await surface(REPLYING), await surface(edited)).filter((c) => c.impact === "breaking");
+  expect(breaks.map(({ message }) => message)).toEqual(expected.map((fault) => `Route ${fault}.`));
 });

@@ -1,5 +1,6 @@
 import { type GraphQLField, type GraphQLSchema, getNamedType, parse } from "graphql";
 import { LRUCache } from "lru-cache";
+import { onlyKeyOf } from "../../../compiler/rest/reply-shape.js";
 import type { RestRoute } from "../../../compiler/rest/route.js";
 import { printResult, type Result } from "../../engine/result.js";
 import type { Exchange } from "../exchange.js";
@@ -8,7 +9,6 @@ import { isForeignPage } from "../http/cors.js";
 import { bodyTypeOf } from "../http/negotiate.js";
 import { badRequest, foreignOrigin, notFound } from "../refusals.js";
 import { RouteInputs } from "./inputs.js";
-import { onlyKeyOf } from "./reply-shape.js";
 import { hasAliases, removeAliases, type Selections } from "./selection.js";
 
 const LONGEST_FIELDS = 2048;

@@ -1,12 +1,12 @@
 import { type GraphQLObjectType, type GraphQLSchema, getNamedType, isCompositeType, parse, parseValue } from "graphql";
 import type { Blueprint } from "../../../compiler/blueprint/blueprint.js";
+import { rootSetOf } from "../../../compiler/rest/reply-shape.js";
 import { isRequired } from "../../../compiler/rest/route.js";
 import { stringifyJson } from "../../../compiler/values/json.js";
 import { literalValue } from "../../../compiler/values/scalars.js";
 import type { Endpoint } from "./endpoint.js";
 import { type Input, isStructured } from "./inputs.js";
 import { type JsonSchema, JsonSchemas, objectSchema } from "./json-schema.js";
-import { rootSetOf } from "./reply-shape.js";
 import type { Selections } from "./selection.js";
 
 type Described = Readonly<{

@@ -11,9 +11,7 @@ import {
   isRequiredArgument,
 } from "graphql";
 import type { Blueprint } from "../../../compiler/blueprint/blueprint.js";
-import { innerResolvers, targetsOf } from "../../../compiler/blueprint/composed.js";
-import type { Resolver } from "../../../compiler/blueprint/resolver.js";
-import type { Field, SchemaTypes } from "../../../compiler/blueprint/types.js";
+import { fetches, fieldsOf } from "../../../compiler/rest/own-fields.js";
 import { suggest } from "../../../compiler/suggest.js";
 import { FieldError, limitExceeded } from "../../engine/field-error.js";
 
@@ -32,21 +30,6 @@ const MARKED = new RegExp(`${MARK}\\d+"`, "g");
 
 export const hasAliases = (query: string): boolean => query.includes(MARK);
 export const removeAliases = (json: string): string => json.replace(MARKED, '"');
-
-function fetches(resolver: Resolver | undefined, schema: SchemaTypes): boolean {
-  if (resolver === undefined || resolver.kind === "expr") return false;
-  const inner = innerResolvers(resolver);
-  if (inner.length > 0) return inner.some((part) => fetches(part, schema));
-  if (resolver.kind !== "path") return true;
-  return targetsOf(resolver).some(({ type, field }) =>
-    fetches(fieldsOf(schema, type).find(({ name }) => name === field)?.resolver, schema),
-  );
-}
-
-function fieldsOf({ types }: SchemaTypes, typeName: string): readonly Field[] {
-  const type = types.get(typeName);
-  return type?.kind === "object" ? type.fields : [];
-}
 
 const badFields = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
 
