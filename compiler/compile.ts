@@ -32,6 +32,8 @@ export type CompileOptions = Readonly<{
   discoveries?: Discoveries;
   /** Adds a warning with the code `n-plus-one` for each field whose calls grow with a list above it. */
   findNPlusOne?: boolean;
+  /** Throws for a database that must not be connected to, which then counts as out of reach. */
+  vetDatabase?(url: string): void;
 }>;
 
 /** There is a blueprint exactly when no diagnostic is an error. */
@@ -77,6 +79,7 @@ async function compileBlueprint(
     roots,
     purpose: options.purpose,
     standalone: options.standalone === true,
+    vetDatabase: options.vetDatabase,
     error: report.error,
     warn: report.warn,
     template: (value, at, allowed) =>

@@ -3,7 +3,7 @@ export type Secret = Readonly<{ start: number; end: number }>;
 
 const SECRET_WORD = "(?:password|passwd|secret|token|authorization|cookie|credential|(?:api|access|private)[-_]?key)";
 const SECRET_NAME = `[\\w-]{0,40}${SECRET_WORD}[\\w-]{0,40}`;
-const QUOTED = `"(?<double>(?:[^"\\\\\\n]|\\\\.)+)"|'(?<single>[^'\\n]+)'`;
+const QUOTED = `"""(?<block>(?:(?!""")[^]){1,4000})"""|"(?<double>(?:[^"\\\\\\n]|\\\\.)+)"|'(?<single>[^'\\n]+)'`;
 const VALUE = `(?:${QUOTED}|(?<bare>[^\\s"'{[#][^\\n,}]*))`;
 
 const PATTERNS = [
@@ -18,9 +18,9 @@ const PATTERNS = [
   `(?<![\\w-])${SECRET_NAME}["']?[ \\t]*:[ \\t]*(?:${QUOTED})`,
   `\\b(?:Bearer|Basic) (?<bare>(?=[a-z]*[\\d._~+/=-])[\\w.~+/=-]{8,})`,
   // A hash in an htpasswd file, and the private members of a JWK.
-  "^[^\\s:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
+  "^[^\\n:]+:(?<bare>(?:\\$\\w+\\$|\\{SHA\\})\\S+)",
   `"(?:k|d|p|q|dp|dq|qi)"\\s*:\\s*"(?<bare>[\\w=-]{8,})"`,
-  "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s(?<bare>(?:(?!-----END)[\\s\\S])+)",
+  "-----BEGIN [A-Z ]*PRIVATE KEY-----\\s?(?<bare>(?:(?!-----END)[\\s\\S])+)",
 ].map((source) => new RegExp(source, "dgim"));
 
 /** A setting without quotes, which in GraphQL would be a field and its type. */

@@ -16,6 +16,8 @@ export interface ConfigContext extends Reporter {
   readonly purpose: "check" | "serve";
   /** Served from files by `start`. */
   readonly standalone: boolean;
+  /** Throws for a database that must not be connected to. */
+  vetDatabase?(url: string): void;
   /** Compiles the templates in any JSON value outside a field, allowing only `roots`. */
   template(value: unknown, at: SourceSpan, roots: readonly TemplateRoot[]): Template;
   /** The text of a template of `.env` and `.vars` here, to connect with and never to keep. Undefined if one is unset. */

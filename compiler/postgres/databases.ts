@@ -20,6 +20,7 @@ async function liveCatalog({ id, url }: DatabaseLink, { at }: Link, config: Conf
   try {
     return await config.discover(`postgres:${id ?? ""}`, async () => {
       if (address === undefined) throw new Error("its URL names a variable that is not set");
+      config.vetDatabase?.(address);
       const { readLiveCatalog } = await import("../catalog/live.js");
       return readLiveCatalog(address, process.env);
     });

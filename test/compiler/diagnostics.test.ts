@@ -129,6 +129,7 @@ describe("maskSecrets", () => {
     ['{\n key: "Authorization"\n value: "Bearer abc" }', '{\n key: "Authorization"\n value: "***" }'],
     ['{value: "abc", key: "cookie"}', '{value: "***", key: "cookie"}'],
     ['meta: {secretAccessKey: "abc", region: "eu"}', 'meta: {secretAccessKey: "***", region: "eu"}'],
+    ['{key: "X-Token", value: """abc"""}', '{key: "X-Token", value: """***"""}'],
     ["- key: x-token\n  value: abc\n", "- key: x-token\n  value: ***\n"],
     ["meta:\n  password: abc\n", "meta:\n  password: ***\n"],
     ["ann:$2y$05$abcdef\nbob:{SHA}abc=", "ann:***\nbob:***"],

@@ -1,9 +1,10 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, it } from "vitest";
 import { ControlClient } from "../../cli/control/client.js";
 import { createToken, revokeToken } from "../../cli/control/tokens.js";
 import { readStoredBundle } from "../../migrations/node-statements.js";
 import { bundleOf, startTestControlPlane } from "../support/control-plane.js";
+import { makeFolder } from "../support/folder.js";
 import { runSql } from "../support/postgres.js";
 import { simulateNode } from "../support/simulated-node.js";
 import { withFields } from "./configs.js";
@@ -86,6 +87,17 @@ it("warns of a written password, and masks it in every view", async () => {
   expect(JSON.stringify([views, first, broken, plane.logs])).not.toContain("hunter");
 });
 
+it("lets no pushed database URL use a file of the worker's", async () => {
+  const url = new URL(plane.databaseUrl);
+  using folder = makeFolder();
+  writeFileSync(folder.path("passwords"), `*:*:*:*:${url.password}\n`, { mode: 0o600 });
+  url.password = "";
+  url.searchParams.set("passfile", folder.path("passwords"));
+  const config = withFields("a").replace("schema", `schema @link(type: Postgres, src: "${url}")`);
+  const { said } = await plane.push(config, { graph: "passfile" });
+  expect(said).toContain("unverified: its URL names a file");
+});
+
 it("masks linked keys and password hashes", async () => {
   const links =
     '@link(type: Key, src: "tls.key") @link(type: Htpasswd, src: "users") @link(type: Jwks, src: "keys.json")';
@@ -93,7 +105,7 @@ it("masks linked keys and password hashes", async () => {
     "app.graphql": withFields("a").replace("schema", `schema ${links}`),
     "tls.key":
       "-----BEGIN RSA PRIVATE KEY-----\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC,00\n\nhidden\n-----END RSA PRIVATE KEY-----\n",
-    users: "ann:$apr1$hidden$hidden\nbob:{SHA}hidden=\ncy:$2y$05$hidden\n",
+    users: "ann:$apr1$hidden$hidden\nbob:{SHA}hidden=\ncy:$2y$05$hidden\n  Di Lee:$2y$05$hidden\n# ed:{SHA}hidden=\n",
     "keys.json": '{"keys": [{"kty": "oct", "k": "hiddenhiddenhiddenhiddenhiddenhiddenhidden0"}]}',
   };
   await plane.push(files, { graph: "keys" });

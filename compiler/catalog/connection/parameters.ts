@@ -39,6 +39,10 @@ const FIXED: Readonly<Record<string, RegExp>> = {
 
 export type Parameters = Partial<Record<keyof typeof VARIABLES, string>>;
 
+/** Whether connecting would read a file that the parameters name. */
+export const namesFile = ({ passfile, sslcert, sslkey, sslcrl, sslrootcert = "system" }: Parameters): boolean =>
+  (passfile ?? sslcert ?? sslkey ?? sslcrl) !== undefined || sslrootcert !== "system";
+
 const SHAPE = "Write it as postgres://user:password@host:5432/database, with %-escapes for @ / ? % in a part.";
 
 // libpq's grammar, which is not a WHATWG URL's: every part is optional, `#` is ordinary and `+` is no space.

@@ -1,16 +1,24 @@
 import { diffSurfaces, surfaceOf } from "../../../compiler/analysis/surface.js";
 import { writtenSecrets } from "../../../compiler/analysis/written-secrets.js";
+import { namesFile, readParameters } from "../../../compiler/catalog/connection/parameters.js";
 import { compile } from "../../../compiler/compile.js";
 import type { CheckResult } from "../../domain/proceed.js";
 import { weighChanges } from "../../domain/report.js";
 import { serveTask } from "../task.js";
 import type { CheckTask } from "./kind.js";
 
+/** The worker's password and key files serve only a URL that its operator shared, whole, with `--job-env`. */
+function vetDatabase(url: string): void {
+  if (namesFile(readParameters(url, {})) && !Object.values(process.env).includes(url))
+    throw new Error("its URL names a file, and a job does not read the worker's");
+}
+
 serveTask(async ({ bundle, against, live, usage }: CheckTask): Promise<CheckResult> => {
   const { blueprint, diagnostics: found } = await compile(bundle, {
     purpose: "check",
     env: process.env,
     findNPlusOne: true,
+    vetDatabase,
   });
   // Variables belong to the nodes, which refuse a version that needs one they lack.
   const diagnostics = [...found.filter(({ code }) => code !== "unset-variable"), ...writtenSecrets(bundle)];

@@ -1,5 +1,5 @@
 /** How a job reaches a database with what its submitter gave, and with nothing of the worker's own. */
-import { readParameters } from "../../../compiler/catalog/connection/parameters.js";
+import { namesFile, readParameters } from "../../../compiler/catalog/connection/parameters.js";
 import { Failure } from "../../../compiler/failure.js";
 import { template, urlText } from "../../generators/config/model.js";
 import type { Generated, GenInput } from "../../generators/generator.js";
@@ -25,11 +25,11 @@ const STAND_IN = JSON.stringify(template("env", VARIABLE));
 const written = (url: string): string => JSON.stringify(urlText(url));
 
 export function requireReachableByWorker(url: string, env: GenTask["env"]): void {
-  const { host, hostaddr, passfile, sslrootcert, sslcert, sslkey, sslcrl } = readParameters(url, env);
-  const file = passfile ?? sslcert ?? sslkey ?? sslcrl ?? (sslrootcert === "system" ? undefined : sslrootcert);
-  if (file !== undefined || /^[/@]/.test(hostaddr ?? host ?? "/")) {
+  const parameters = readParameters(url, env);
+  const file = namesFile(parameters);
+  if (file || /^[/@]/.test(parameters.hostaddr ?? parameters.host ?? "/")) {
     throw new Failure(
-      `A job's database URL ${file === undefined ? "must name a host, not a socket" : "cannot name a file"}: it would be the worker's.`,
+      `A job's database URL ${file ? "cannot name a file" : "must name a host, not a socket"}: it would be the worker's.`,
       "Run gen without --job.",
     );
   }
