@@ -58,6 +58,17 @@ export const removeNode = (id: string): Statement => ({
   values: [id],
 });
 
+/** Once a node listens: whatever had its port on its machine is dead, and no push need wait for it to time out. */
+export const removePredecessors = ({ id, url }: Pick<NodeReport, "id" | "url">): Statement => ({
+  text: `
+    WITH gone AS (
+      DELETE FROM gqlforge.nodes
+      WHERE url = $2 AND id <> $1 AND substring(id FROM '^.*-') = substring($1 FROM '^.*-') RETURNING graph
+    )
+    SELECT pg_notify('${NODE_CHANNEL}', graph) FROM gone`,
+  values: [id, url],
+});
+
 export const writeTraffic = (node: Pick<NodeReport, "id" | "graph">, traffic: Traffic): Statement => ({
   text: `
     INSERT INTO gqlforge.traffic (graph, attempt, stage, version, node, requests, errors, latency)

@@ -58,7 +58,7 @@ export type DesiredState = Readonly<{
 export type Refusal = Readonly<{ message: string; diagnostics: readonly Diagnostic[] }>;
 
 export type NodeReport = Readonly<{
-  /** New at each start of the process. With several workers, one report speaks for them all. */
+  /** The machine's name, a hyphen, and a part that is new at each start. With several workers, one report speaks for them all. */
   id: string;
   graph: string;
   url: string | null;
@@ -75,7 +75,7 @@ export type NodeReport = Readonly<{
   failedVersion: number | null;
   lastError: string | null;
   /** The `@server` settings that the served version changes and that only a restart applies. */
-  restartNeeded: readonly ("port" | "host" | "workers")[];
+  restartNeeded: readonly ("port" | "host" | "workers" | "tls")[];
 }>;
 
 /** Upper bounds, inclusive. A histogram has one more count than this, for slower requests. */
@@ -84,7 +84,10 @@ export const LATENCY_BOUNDS_MS: readonly number[] = [1, 2, 5, 10, 25, 50, 100, 2
 export type TrafficCounts = Readonly<{
   /** Requests that were the client's own mistake (syntax, validation, variables, auth, limits) are left out. */
   requests: number;
-  /** Requests that the server or an upstream failed, including GraphQL errors inside a 200. */
+  /**
+   * Requests that the server or an upstream failed, including GraphQL errors inside a 200, and operations that a canary
+   * refused though the stable version accepts them.
+   */
   errors: number;
   /** Requests in each bucket; not cumulative. */
   latency: readonly number[];

@@ -16,6 +16,12 @@ export class TrafficCounter implements TrafficCounts {
     this.latency[bucket] = (this.latency[bucket] ?? 0) + 1;
   }
 
+  /** For a request that `record` leaves out, though the mistake was not the client's. */
+  recordRefusal(): void {
+    this.requests++;
+    this.errors++;
+  }
+
   add({ requests, errors, latency }: TrafficCounts): this {
     this.requests += requests;
     this.errors += errors;

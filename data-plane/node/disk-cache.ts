@@ -51,7 +51,7 @@ export class DiskCache {
     return cached;
   }
 
-  /** Replaces the file whole, in the order of the calls. */
+  /** Replaces the file whole, in the order of the calls. A failure takes the older version away too, if it can. */
   write(cached: CachedVersion): Promise<void> {
     const written = this.#writing.then(() => this.#replace(JSON.stringify(cached)));
     this.#writing = written.catch(() => {});
@@ -72,8 +72,10 @@ export class DiskCache {
         flush: true,
       });
       await rename(draft, this.#path);
-    } finally {
-      await rm(draft, { force: true });
+    } catch (error) {
+      // A restart must not bring back a version that has been replaced or rolled back.
+      await Promise.allSettled([draft, this.#path].map((path) => rm(path)));
+      throw error;
     }
   }
 }

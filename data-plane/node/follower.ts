@@ -33,6 +33,8 @@ export class Follower {
   #attempt: Attempt | undefined;
   #failed: Readonly<{ ref: VersionRef; message: string; retryAt: number }> | undefined;
   #routed = "";
+  /** What the disk cache holds, or is being given. */
+  #saved: Prepared | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -52,6 +54,7 @@ export class Follower {
         "cannot build the version in the disk cache",
       );
     await this.#route(built, undefined);
+    this.#saved = built;
     log.info({ version: cached.version }, "started from the disk cache");
     reporter.update({ servingVersion: cached.version, url: this.#parts.host.url ?? null });
   }
@@ -66,6 +69,7 @@ export class Follower {
     const built = this.#attempt?.built;
     const canary = stable && built?.kind === "prepared" && candidate && candidate.percent > 0 ? candidate : undefined;
     if (stable) await this.#route(stable, canary);
+    if (stable && stable !== this.#saved) this.#save(stable);
     const released = superseded && this.#release(superseded);
     if (candidate && !this.#attempt)
       this.#prepareCandidate(candidate, superseded?.candidate.version === candidate.version ? released : undefined);
@@ -131,7 +135,7 @@ export class Follower {
   }
 
   async #route(stable: Prepared, canary: Candidate | undefined): Promise<void> {
-    const { host, builder, cache, log } = this.#parts;
+    const { host, builder, log } = this.#parts;
     const { version } = stable.cached;
     const routing = {
       stable: String(version),
@@ -144,7 +148,17 @@ export class Follower {
     if (stable === this.#serving) return;
     this.#serving = stable;
     builder.remember(stable.cached);
-    cache.write(stable.cached).catch((error) => log.warn({ cause: messageOf(error) }, "cannot write the disk cache"));
+  }
+
+  /** In the background. After a failure, the next `match` tries again. */
+  #save(stable: Prepared): void {
+    const { cache, reporter, log } = this.#parts;
+    this.#saved = stable;
+    cache.write(stable.cached).catch((error) => {
+      if (this.#saved === stable) this.#saved = undefined;
+      const lastError = `Cannot write the disk cache (${error.code ?? messageOf(error)}), so a restart would need the control database.`;
+      if (reporter.update({ lastError })) log.warn({ cause: messageOf(error) }, lastError);
+    });
   }
 
   #reportStale(position: number): void {

@@ -33,6 +33,8 @@ export class OpenGeneration implements Generation {
   readonly callCounts: ReadonlyMap<string, CallCounts>;
   /** Resolves once it has drained and closed. */
   readonly closed: Promise<void>;
+  /** While this is a canary, the engine of the stable version. */
+  baseline: Engine | undefined;
   #traffic = new TrafficCounter();
   #routes = new Map<string, number>();
   #holders = 1;
@@ -51,6 +53,11 @@ export class OpenGeneration implements Generation {
 
   record(outcome: Outcome, milliseconds: number): void {
     this.#traffic.record(outcome, milliseconds);
+  }
+
+  /** An operation that the stable version accepts is no mistake of the client's. */
+  noteRefused(query: string, operationName: string | undefined): void {
+    if (this.baseline && this.baseline.prepare(query, operationName).kind !== "refused") this.#traffic.recordRefusal();
   }
 
   countRoute(route: string): void {
@@ -125,15 +132,26 @@ export async function openGeneration(
 
   try {
     planResolver = await openSources(allResolvers(blueprint.schema), context);
-    const engine = createEngine({
+    const plain = createEngine({
       types: blueprint.schema,
       settings: blueprint.server,
       planField,
       sharing: shareOperations(blueprint),
       log,
     });
+    let generation: OpenGeneration | undefined;
+    const engine: Engine = {
+      ...plain,
+      prepare(query, operationName) {
+        const operation = plain.prepare(query, operationName);
+        if (operation.kind === "refused" && operation.result.status < 500)
+          generation?.noteRefused(query, operationName);
+        return operation;
+      },
+    };
     const gateway = await openGateway(version, engine, context);
-    return new OpenGeneration({ version, blueprint, engine, gateway, callCounts }, close);
+    generation = new OpenGeneration({ version, blueprint, engine, gateway, callCounts }, close);
+    return generation;
   } catch (error) {
     await close();
     throw error;

@@ -74,9 +74,12 @@ export class Host {
   }
 
   /** The settings of a version that differ from those in force. */
-  restartNeeded(server: ServerSettings): Fixed[] {
+  restartNeeded(server: ServerSettings): (Fixed | "tls")[] {
     const wanted = this.#settingsOf(server);
-    return FIXED_AT_START.filter((name) => wanted[name] !== this.#running?.settings[name]);
+    const inForce = this.#running?.settings;
+    const changed = FIXED_AT_START.filter((name) => wanted[name] !== inForce?.[name]);
+    // A new certificate needs no restart; turning TLS on or off does.
+    return Boolean(wanted.tls) === Boolean(inForce?.tls) ? changed : [...changed, "tls"];
   }
 
   async close(): Promise<void> {

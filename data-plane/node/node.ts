@@ -86,8 +86,9 @@ export async function startNode({
     listening: wake,
     lost: (error) => log.warn(explain(error), "not listening to the control database"),
   });
-  await loop.wake();
-  await reporter.start();
+  // The heartbeat goes first on the one connection: a push either waits for this node, or was activated before its read.
+  await Promise.all([reporter.beat(), loop.wake()]);
+  await reporter.beat();
   return {
     listening: host.listening,
     isServing: () => follower.settings !== undefined,
@@ -95,9 +96,11 @@ export async function startNode({
     failed,
     async close() {
       listener.close();
+      // First, so that a build which is cut short is not reported as a refusal, which would end a push.
+      const left = reporter.leave();
       builder.close();
       await loop.stop();
-      await Promise.all([reporter.leave(), cache.settled()]);
+      await Promise.all([left, cache.settled()]);
       await host.close();
       await database.close();
     },

@@ -3,7 +3,13 @@ import { hostname } from "node:os";
 import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
-import { addUsage, removeNode, writeReport, writeTraffic } from "../../migrations/node-statements.js";
+import {
+  addUsage,
+  removeNode,
+  removePredecessors,
+  writeReport,
+  writeTraffic,
+} from "../../migrations/node-statements.js";
 import { type Candidate, HEARTBEAT_MS, type NodeReport } from "../../migrations/protocol.js";
 import type { ControlDatabase } from "./control-database.js";
 import { addCounts, addTraffic, type TrafficCounter } from "./counts.js";
@@ -21,7 +27,7 @@ export class Reporter {
   readonly #database: ControlDatabase;
   readonly #host: Host;
   readonly #log: Log;
-  readonly #loop = new Loop(HEARTBEAT_MS, () => this.#beat());
+  readonly #loop = new Loop(HEARTBEAT_MS, () => this.#write());
   #report: NodeReport;
   #written: NodeReport | undefined;
   #stage: Stage | undefined;
@@ -48,8 +54,8 @@ export class Reporter {
     };
   }
 
-  /** Resolves after the first heartbeat, whether or not it could be written. */
-  start(): Promise<void> {
+  /** Resolves after a heartbeat, whether or not it could be written. They go on from the first until `leave`. */
+  beat(): Promise<void> {
     return this.#loop.wake();
   }
 
@@ -80,10 +86,11 @@ export class Reporter {
     }
   }
 
-  async #beat(): Promise<void> {
+  async #write(): Promise<void> {
     const report = this.#report;
     try {
       await this.#database.run(writeReport(report, { changed: report !== this.#written }));
+      if (report.url && report.url !== this.#written?.url) await this.#database.run(removePredecessors(report));
       this.#written = report;
       await this.#writeTraffic();
       await this.#writeUsage(USAGE_MS);

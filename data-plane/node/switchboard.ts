@@ -71,6 +71,8 @@ export class Switchboard implements Generations {
       canary: canary && this.#find(canary.version),
       share: (canary?.percent ?? 0) / 100,
     };
+    for (const generation of before) generation.baseline = undefined;
+    if (this.#routes.canary) this.#routes.canary.baseline = this.#routes.stable.engine;
     const after = this.serving;
     for (const { version } of after) this.#prepared.delete(version);
     for (const listener of this.#listeners) listener();

@@ -30,6 +30,7 @@ export class VersionBuilder {
   readonly #host: Host;
   readonly #compiler = new CompileThread();
   readonly #served = new LRUCache<string, CachedVersion>({ max: REMEMBERED_VERSIONS });
+  #closed = false;
 
   constructor(database: ControlDatabase, host: Host) {
     this.#database = database;
@@ -42,7 +43,11 @@ export class VersionBuilder {
 
   /** A candidate must reach all that it links. */
   candidate(ref: VersionRef): Promise<Built> {
-    return this.#buildAfresh(ref, false);
+    return this.#buildAfresh(ref, false).catch((error) => {
+      // The address came from this version, so the next may well do better.
+      if (error instanceof ListenFailure) return refusedFor(error);
+      throw error;
+    });
   }
 
   /** The live version is better served with an upstream down than not at all. */
@@ -57,6 +62,7 @@ export class VersionBuilder {
   }
 
   close(): void {
+    this.#closed = true;
     this.#compiler.close();
   }
 
@@ -77,6 +83,8 @@ export class VersionBuilder {
     tolerateOutages: boolean,
     known?: Discoveries,
   ): Promise<Built> {
+    // Compiling would start a new thread, which nothing would end.
+    if (this.#closed) return refusedFor(new Failure("The node is stopping."));
     try {
       const { blueprint, diagnostics, discoveries } = await this.#compiler.compile(bundle, known);
       const errors = diagnostics.filter(({ severity }) => severity === "error");

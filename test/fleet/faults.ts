@@ -42,6 +42,8 @@ export const FAULTS = {
     const { worker, version, release } = await catchWorkerMidJob(context);
     worker.run.child.kill("SIGSTOP");
     release();
+    // The fault above waits for a lease to run out; once is enough.
+    await context.fleet.postgres.query("UPDATE gqlforge.jobs SET due_at = now() WHERE state = 'running'");
     expect(await context.settled(version)).toBe("live");
     worker.run.child.kill("SIGCONT");
   },

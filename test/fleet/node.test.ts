@@ -1,10 +1,14 @@
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { describePush } from "../../cli/control/push.js";
+import { makeCertificate } from "../support/certificate.js";
 import { spawnCli } from "../support/cli.js";
 import { startTestControlPlane } from "../support/control-plane.js";
 import { makeFolder } from "../support/folder.js";
+import { freePort } from "../support/port.js";
 import { runSql } from "../support/postgres.js";
+import { startProxy } from "../support/proxy.js";
 import { askMarks, keepCalling, markedConfig, startMarkedUpstreams } from "./marked.js";
 
 let plane: Awaited<ReturnType<typeof startTestControlPlane>>;
@@ -20,7 +24,8 @@ afterAll(async () => {
 });
 
 async function startNode(graph: string, flags: string[] = [], env = {}) {
-  const node = spawnCli(["node", "--graph", graph, "--port", "0", ...flags], {
+  const port = flags.includes("--port") ? [] : ["--port", "0"];
+  const node = spawnCli(["node", "--graph", graph, ...port, ...flags], {
     env: { ...plane.env, ...upstreams.env, ...env },
   });
   const [, url] = await node.waitFor(/Node on (\S+)/);
@@ -46,12 +51,12 @@ describe("a canary on real nodes", () => {
   });
   afterAll(() => Promise.all(nodes.map((node) => node.stop())));
 
-  async function pushUnderLoad(config: string) {
+  async function pushUnderLoad(config: string, options = {}) {
     const answers = [];
     await using _load = keepCalling(
       nodes.flatMap(({ url }) => Array(4).fill(async () => answers.push(await askMarks(url)))),
     );
-    return { ...(await plane.push(config, { graph, canary })), answers };
+    return { ...(await plane.push(config, { graph, canary, ...options })), answers };
   }
 
   it("is taken back, with nobody acting, when its upstream answers 500", async () => {
@@ -70,6 +75,12 @@ describe("a canary on real nodes", () => {
     expect(answers.filter(({ version, marks }) => !marks?.every((mark) => mark === version))).toEqual([]);
     const versions = answers.map(({ version }) => version);
     expect(versions.lastIndexOf(1) - versions.indexOf(3)).toBeGreaterThan(40);
+  });
+
+  it("is taken back when it refuses operations that the stable version accepts", async () => {
+    const renamed = markedConfig(4).replace("remote: Remote!", "far: Remote!");
+    const { state, outcome } = await pushUnderLoad(renamed, { allowBreaking: true });
+    expect([state, outcome.reason]).toEqual(["aborted", expect.stringContaining("error rate is 100.0%")]);
   });
 });
 
@@ -114,6 +125,47 @@ it("starts from its disk cache, catalog included, with the control database and 
   });
   const response = await fetch(`${node.url}/stamp`);
   expect([response.headers.get("gqlforge-version"), await response.json()]).toEqual(["1", { mark: 1 }]);
+});
+
+it("takes the place of a killed node on its port, and is waited for from before its first build", async () => {
+  const graph = "restarted";
+  const flags = ["--port", String(await freePort())];
+  await plane.push(markedConfig(1), { graph });
+  await (await startNode(graph, flags)).stop("SIGKILL");
+  await using catalog = await startProxy(upstreams.database.url);
+  const build = catalog.hold();
+  const starting = startNode(graph, flags, { MARKS_URL: catalog.url });
+  await expect.poll(() => nodesOf(graph)).toMatchObject([{ servingVersion: null }]);
+  const pushed = plane.push(markedConfig(2), { graph });
+  build.release();
+  await using node = await starting;
+  expect((await pushed).outcome.fleet).toMatchObject({ live: 1, serving: 1 });
+  expect(await askMarks(node.url)).toEqual({ version: 2, marks: [2, 2, 2] });
+});
+
+it("reports a disk cache that it cannot write, and writes it once it can", async () => {
+  const graph = "unwritable";
+  using cache = makeFolder();
+  const file = cache.path("unwritable.cache");
+  mkdirSync(file);
+  await plane.push(markedConfig(1), { graph });
+  await using _node = await startNode(graph, ["--cache-dir", cache.root]);
+  await expect
+    .poll(() => nodesOf(graph))
+    .toMatchObject([{ lastError: expect.stringContaining("disk cache (EISDIR)") }]);
+  rmSync(file, { recursive: true });
+  await runSql(plane.databaseUrl, "SELECT pg_notify('gqlforge_graph', $1)", [graph]);
+  await expect.poll(() => existsSync(file)).toBe(true);
+});
+
+it("says that turning TLS on waits for a restart", async () => {
+  const graph = "tls";
+  await plane.push(markedConfig(1), { graph });
+  await using _node = await startNode(graph);
+  const { cert, key } = makeCertificate();
+  const links = 'schema @link(type: Cert, src: "cert.pem") @link(type: Key, src: "key.pem")';
+  const files = { "app.graphql": markedConfig(2).replace("schema", links), "cert.pem": cert, "key.pem": key };
+  expect(describePush(await plane.push(files, { graph }))).toContain("Restart nodes to apply its tls.");
 });
 
 it("replaces a worker that dies, with the version that the others serve", async () => {
