@@ -12,7 +12,12 @@ type Thread = Readonly<{ worker: Worker; caller: Caller<{ compile: typeof compil
 
 /** Compiles where a config can neither stall requests nor crash the server. The thread stays, to keep pushes quick. */
 export class CompileThread {
+  readonly #standalone: boolean;
   #thread: Thread | undefined = this.#start();
+
+  constructor({ standalone = false } = {}) {
+    this.#standalone = standalone;
+  }
 
   async compile(bundle: Bundle, discoveries?: Discoveries): Promise<Compilation> {
     this.#thread ??= this.#start();
@@ -22,7 +27,12 @@ export class CompileThread {
       TIME_LIMIT_MS,
     );
     try {
-      return await thread.caller.call("compile", bundle, { purpose: "serve", env: { ...process.env }, discoveries });
+      return await thread.caller.call("compile", bundle, {
+        purpose: "serve",
+        standalone: this.#standalone,
+        env: { ...process.env },
+        discoveries,
+      });
     } finally {
       clearTimeout(timer);
     }

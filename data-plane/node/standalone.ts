@@ -21,7 +21,7 @@ export type Standalone = Readonly<{ graphqlUrl: string; close(): Promise<void> }
 /** Nothing is being served yet, so there is nothing to stall and no need for a thread. */
 async function compileHere(bundle: Bundle): Promise<Compilation> {
   const { compile } = await import("../../compiler/compile.js");
-  return compile(bundle, { purpose: "serve", env: process.env });
+  return compile(bundle, { purpose: "serve", standalone: true, env: process.env });
 }
 
 /** Serves a config from its files. Versions count from 1, and rise with each edit that `watch` takes up. */
@@ -50,7 +50,7 @@ export async function startStandalone({ files, watch, log, show, ...flags }: Sta
   }
   if (!watch) return { graphqlUrl, close: () => host.close() };
 
-  const compiler = new CompileThread();
+  const compiler = new CompileThread({ standalone: true });
   const stopWatching = watchBundle(files, first, {
     async changed({ bundle, root }) {
       await serve(await compiler.compile(bundle), root);
