@@ -29,13 +29,21 @@ const SHIPPED = new Map([
   ["google/api/http.proto", []],
   ["google/api/annotations.proto", ["google/api/http.proto", "google/protobuf/descriptor.proto"]],
 ]);
-const LANGUAGE_FEATURES = /^google\/protobuf\/\w+_features\.proto$/;
+
+/** Imported for their options, which are read without their definitions. Projects that use buf keep no copy of them. */
+const ONLY_OPTIONS = [
+  /^google\/protobuf\/\w+_features\.proto$/,
+  /^google\/api\/(client|field_behavior|field_info|resource|routing|visibility)\.proto$/,
+  /^(buf\/)?validate\/validate\.proto$/,
+  /^protoc-gen-(openapiv2|swagger)\/options\/annotations\.proto$/,
+  /(^|\/)gogoproto\/gogo\.proto$/,
+];
 
 /** Throws a ProtoFailure for an import that is neither found nor built in. */
 export function protosOf({ files, unresolved }: ProtoFiles): Protos {
   const builtIn = new Set<string>();
   for (const { name, importer, line } of unresolved) {
-    if (LANGUAGE_FEATURES.test(name)) continue;
+    if (ONLY_OPTIONS.some((pattern) => pattern.test(name))) continue;
     if (!SHIPPED.has(name) && !protobuf.common.get(name))
       throw new ProtoFailure(
         `${importer} imports "${name}", which was not found.`,

@@ -95,6 +95,19 @@ describe("sources", () => {
     });
   });
 
+  it("reads a proto's options without the imports that define them", async () => {
+    const { text } = await generateFiles({
+      "a.proto": `syntax = "proto3"; import "google/api/field_behavior.proto"; import "buf/validate/validate.proto";
+        service S {
+          // Finds one.
+          // buf:lint:ignore RPC_REQUEST_STANDARD_NAME
+          rpc GetA(A) returns (A);
+        }
+        message A { string id = 1 [(google.api.field_behavior) = REQUIRED, (buf.validate.field).string.uuid = true]; }`,
+    });
+    expect(text).toContain('"Finds one."\n  sGetA(id: String!): A');
+  });
+
   it("refuses an option that the source has no use for", async () => {
     await expect(generateFiles({ SPEC }, { schemas: ["a"] })).rejects.toThrow("--schema is only for Postgres and SQL.");
   });

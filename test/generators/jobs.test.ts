@@ -3,9 +3,12 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { Redis } from "ioredis";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { gather } from "../../control-plane/generators/gather/gather.js";
+import { generate } from "../../control-plane/generators/generate.js";
 import { spawnCli } from "../support/cli.js";
 import { startTestControlPlane } from "../support/control-plane.js";
 import { makeFolder } from "../support/folder.js";
+import { generateFrom } from "../support/generate.js";
 import { installed } from "../support/installed.js";
 import { freePort } from "../support/port.js";
 import { createDatabase, runSql } from "../support/postgres.js";
@@ -84,19 +87,23 @@ describe("gen --job", () => {
     folder[Symbol.dispose]();
   });
 
-  it.each(["api/spec.json", "a/v1/a.proto", "migrations", "schema.graphql"])(
-    "gives the bytes of a local run for %s",
-    async (source) => {
-      const [local, job] = await Promise.all([cli("gen", source), cli("gen", source, "--job")]);
-      expect(local.stdout).toContain("type Query");
-      expect(job).toMatchObject({ code: 0, stdout: local.stdout });
-      expect(job.stderr.slice(-local.stderr.length)).toBe(local.stderr);
-    },
-  );
+  it("gives the output and the notes of a local run", async () => {
+    const [local, job] = await Promise.all([cli("gen", "api/spec.json"), cli("gen", "api/spec.json", "--job")]);
+    expect(local.stdout).toContain("type Pet");
+    expect(job).toMatchObject({ code: 0, stdout: local.stdout });
+    expect(job.stderr.slice(-local.stderr.length)).toBe(local.stderr);
+  });
+
+  it.each(["a/v1/a.proto", "migrations", "schema.graphql"])("gives a local run's bytes for %s", async (source) => {
+    const request = { sources: [folder.path(source)], folder: folder.root, protoPaths: [], headers: [], options: {} };
+    const input = await gather(request);
+    const [local, id] = await Promise.all([generate(input, () => {}), submit(plane, input.source)]);
+    expect((await ended(plane, id)).generated).toMatchObject(local);
+  });
 
   it("does so for a database too, and keeps its password nowhere", async () => {
-    const [local, job] = await Promise.all([cli("gen", shop.url), cli("gen", shop.url, "--job")]);
-    expect(job).toMatchObject({ code: 0, stdout: local.stdout });
+    const [local, job] = await Promise.all([generateFrom(shop.url), cli("gen", shop.url, "--job")]);
+    expect(job).toMatchObject({ code: 0, stdout: local.text });
     const later = await cli("jobs", "result", /gen-\w+/.exec(job.stderr)[0]);
     expect(later.stdout).toContain('src: "{{.env.DATABASE_URL}}"');
     const { rows: stored } = await runSql(

@@ -184,3 +184,18 @@ it("makes a gateway that answers as GQLForge's own REST routes do", async () => 
   expect(text).toContain("size: String @deprecated");
   expect(lines).toEqual(["json find(extra:): the spec gives it no type"]);
 });
+
+it("does not read a description's Markdown as YAML", async () => {
+  const info = { description: { $ref: "intro.md" } };
+  const spec = api({ "/x": { get: returns(object({ description: { $ref: "text.json" } })) } }, {}, { info });
+  const { text } = await checked(spec, { "intro.md": "# Hi\n\n* Note: a: b\n", "text.json": string });
+  expect(text).toContain("description: String");
+});
+
+it("keeps the query of a base URL on every call", async () => {
+  await using upstream = await startUpstream(() => "ok");
+  const spec = api({ "/a": { get: taking(parameter("q", "query")) } });
+  await using gateway = await startGateway((await checked(spec, {}, { baseUrl: `${upstream.url}/v1?k=1` })).text);
+  await gateway.query('{ a(q: "x") }');
+  expect(upstream.requests).toEqual(["GET /v1/a?k=1&q=x"]);
+});

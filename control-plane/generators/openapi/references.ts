@@ -4,7 +4,7 @@ import { type Node, record } from "../data.js";
 
 /** Maps whose keys the author chose, so that `example` there is a name and not sample data. */
 const NAMED_MEMBERS = new Set(["properties", "schemas", "definitions", "$defs", "parameters", "responses", "paths"]);
-const SAMPLE_DATA = new Set(["example", "examples", "x-examples", "x-codeSamples", "x-code-samples"]);
+const SAMPLE_DATA = new Set(["example", "examples", "x-examples", "x-ms-examples", "x-codeSamples", "x-code-samples"]);
 
 export const isUrl = (location: string): boolean => /^https?:\/\//i.test(location);
 
@@ -49,8 +49,9 @@ export const isReference = (mapped: string): boolean => /[#/]|\.(json|ya?ml)$/i.
 export function filesReferredTo(document: unknown, from: string): string[] {
   const references: unknown[] = [];
   const embedded = new Set([from]);
-  walk(document, (node, key) => {
-    references.push(node.$ref);
+  walk(document, (node, key, parentKey) => {
+    // Redocly lets a description refer to a Markdown file, which is no part of the API's shape.
+    if (key !== "description" || NAMED_MEMBERS.has(parentKey)) references.push(node.$ref);
     if (typeof node.$id === "string") embedded.add(fileOf(node.$id, from));
     if (key === "discriminator")
       references.push(...Object.values(record(node.mapping)).filter((mapped) => isReference(String(mapped))));

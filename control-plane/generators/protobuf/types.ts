@@ -23,8 +23,11 @@ export type Member = InputValue & Readonly<{ key: string }>;
 export const optionValues = (object: protobuf.ReflectionObject, name: string): unknown[] =>
   (object.parsedOptions ?? []).flatMap((option) => option[name] ?? []);
 
+/** A comment's lines that speak to a linter. */
+const LINT_LINE = /^\s*(buf:lint:|protolint:).*\n?|\(--[\s\S]*?--\)/gm;
+
 export const describe = (object: protobuf.ReflectionObject): Pick<Element, "description" | "deprecated"> => ({
-  description: object.comment ?? undefined,
+  description: object.comment?.replace(LINT_LINE, "").trim(),
   deprecated: object.getOption("deprecated") === true,
 });
 
@@ -38,7 +41,7 @@ function descriptionOf(field: protobuf.Field): string {
   const choices = field.partOf?.fieldsArray.map(jsonNameOf) ?? [];
   const { keyType } = field as { keyType?: string };
   return [
-    field.comment,
+    describe(field).description,
     choices.length > 1 && `At most one of ${choices.join(", ")} is set.`,
     keyType && `A map from ${keyType} to ${field.resolvedType?.name ?? field.type}.`,
   ]
@@ -74,7 +77,7 @@ export class TypeMapper {
         return this.#json(subject, "GraphQL has no map type");
       case "scalar":
         return shape.scalar === "json"
-          ? this.#json(subject, `a ${shape.wellKnown?.name ?? "NullValue"} has no fixed fields`)
+          ? this.#json(subject, `the type ${shape.wellKnown?.name ?? "NullValue"} has no fixed fields`)
           : GRAPHQL_SCALARS[shape.scalar];
       case "enum":
         return this.#declare(shape.type, "", (name) => this.#enumOf(shape.type, name));
