@@ -92,7 +92,10 @@ export class Follower {
 
   /** Undefined when it cannot be built. */
   async #prepareLive(live: VersionRef): Promise<Prepared | undefined> {
-    if (isSame(this.#serving?.cached, live)) return this.#serving;
+    if (isSame(this.#serving?.cached, live)) {
+      this.#failed = undefined;
+      return this.#serving;
+    }
     if (this.#failed && isSame(this.#failed.ref, live) && performance.now() < this.#failed.retryAt) return undefined;
     const attempted = isSame(this.#attempt?.candidate, live)
       ? await this.#attempt?.building.catch(() => undefined)

@@ -1,5 +1,7 @@
 import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { describePush } from "../../cli/control/push.js";
 import { makeCertificate } from "../support/certificate.js";
@@ -156,6 +158,33 @@ it("reports a disk cache that it cannot write, and writes it once it can", async
   rmSync(file, { recursive: true });
   await runSql(plane.databaseUrl, "SELECT pg_notify('gqlforge_graph', $1)", [graph]);
   await expect.poll(() => existsSync(file)).toBe(true);
+});
+
+it("ends no push by stopping while it prepares it", async () => {
+  const graph = "stopping";
+  await plane.push(markedConfig(1), { graph });
+  await using catalog = await startProxy(upstreams.database.url);
+  await using node = await startNode(graph, [], { MARKS_URL: catalog.url });
+  const build = catalog.hold();
+  const pushed = plane.push(markedConfig(2), { graph });
+  await expect.poll(build.waiting).toBeGreaterThan(0);
+  expect((await node.stop()).code).toBe(0);
+  expect((await pushed).state).toBe("live");
+});
+
+it("refuses a first version whose address it cannot listen on, and takes the next", async () => {
+  const graph = "address";
+  await using node = await startNode(graph);
+  const { port } = new URL(node.url);
+  await using occupant = createServer();
+  await once(occupant.listen(Number(port), "127.0.0.2"), "listening");
+  const moved = markedConfig(1).replace("schema", 'schema @server(hostname: "127.0.0.2")');
+  expect(await plane.push(moved, { graph })).toMatchObject({
+    state: "aborted",
+    said: expect.stringContaining("in use"),
+  });
+  await plane.push(markedConfig(2), { graph });
+  expect(await askMarks(node.url)).toEqual({ version: 2, marks: [2, 2, 2] });
 });
 
 it("says that turning TLS on waits for a restart", async () => {
