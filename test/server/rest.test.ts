@@ -3,6 +3,7 @@ import { afterAll, describe, expect, it } from "vitest";
 import { runCli } from "../support/cli.js";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
+import { createDatabase } from "../support/postgres.js";
 import { startUpstream } from "../support/upstream.js";
 import { bearer, JSON_BODY, JWKS, send, withServer } from "./support.js";
 
@@ -13,6 +14,7 @@ const upstream = await startUpstream({
   "/users/2": () => null,
   "/users/3": (_, response) => response.writeHead(500).end(),
   "/users/4": {},
+  "/users/5": { id: 5, name: "Eve" },
   "/users/4/posts": [],
   "/users/1/posts": [{ id: 7, title: "Notes" }],
 });
@@ -249,4 +251,42 @@ describe("/openapi.json", () => {
       data: { update: { id: 1, input: { name: "Bo" } } },
     });
   });
+});
+
+it("answers 404 when the field's own upstream does, and 502 when one below it does", async () => {
+  expect(await call("GET /api/users/999")).toEqual(refusal(404, "status 404"));
+  expect(await call("GET /api/users/5?fields=posts")).toEqual(refusal(502, "status 404"));
+});
+
+it("reads numbers as URLs write them, and refuses text that it would have to mangle", async () => {
+  expect(await call("GET /echo?count=08&ids=00,-007,10&text=08%25%C3%A9%")).toEqual([
+    200,
+    { count: 8, ids: [0, -7, 10], text: "08%é%" },
+  ]);
+  expect(await call("GET /echo?text=caf%E9")).toEqual(refusal(400, "UTF-8"));
+  expect(await call("GET /graphql?query={echo(text:%22caf%E9%22)}")).toEqual(refusal(400, "UTF-8"));
+});
+
+it("refuses a value that is nested too deep, as the client's mistake", async () => {
+  const deep = `{"note":${"[".repeat(50_000)}${"]".repeat(50_000)}}`;
+  for (const [path, body] of [
+    ["/ping", deep],
+    ["/graphql", `{"query":"{__typename}","variables":${deep}}`],
+  ]) {
+    const { status, text } = await send(gateway.url + path, { method: "POST", headers: JSON_BODY }, body);
+    expect([status, JSON.parse(text)]).toEqual(refusal(400, "500 levels"));
+  }
+});
+
+it("answers 409 when a database constraint refuses a write", async () => {
+  await using database = await createDatabase("create table tags (name text primary key)");
+  await using own = await startGateway(`
+    schema @link(type: Postgres, src: "${database.url}") { query: Query mutation: Mutation }
+    type Query { a: Int @expr(body: 1) }
+    type Mutation {
+      tag(name: String!): Boolean @postgres(table: "tags", operation: INSERT, input: "{{.args}}") @rest(path: "/tags/:name")
+    }`);
+  const post = () => send(`${own.url}/tags/new`, { method: "POST" });
+  expect(await post()).toMatchObject({ status: 200, text: "true" });
+  expect(await post()).toMatchObject({ status: 409, text: expect.stringContaining("UNIQUE_VIOLATION") });
 });

@@ -2,6 +2,8 @@ import { isRecord, parseJson } from "../../../compiler/values/json.js";
 import type { Variables } from "../../engine/api.js";
 import { badRequest } from "../refusals.js";
 
+const DEEPEST_VALUE = 500;
+
 /** One GraphQL request. It has a `query`, a `persistedQuery` or both. */
 export type Params = Readonly<{
   query: string | undefined;
@@ -18,6 +20,27 @@ export function parseClientJson(text: string, what: string): unknown {
   }
 }
 
+/** A `JSON` scalar takes any value, and one nested some thousands deep would overflow the stack wherever it went. */
+export function checkNesting(value: unknown, depth = 0): void {
+  if (typeof value !== "object" || value === null) return;
+  if (depth > DEEPEST_VALUE) throw badRequest(`A value is nested more than ${DEEPEST_VALUE} levels deep.`);
+  for (const item of Array.isArray(value) ? value : Object.values(value)) checkNesting(item, depth + 1);
+}
+
+/** Undefined for a URL with no query. */
+export function searchOf(url: string): URLSearchParams | undefined {
+  const start = url.indexOf("?");
+  if (start < 0) return undefined;
+  const query = url.slice(start);
+  try {
+    // URLSearchParams would put U+FFFD in the place of bytes that are not UTF-8.
+    for (const escapes of query.match(/(%[89a-f][\da-f])+/gi) ?? []) decodeURIComponent(escapes);
+  } catch {
+    throw badRequest("The URL's query is not valid UTF-8.");
+  }
+  return new URLSearchParams(query);
+}
+
 /** https://graphql.github.io/graphql-over-http/draft/#sec-Request-Parameters, where null is the same as absent. */
 export function readParams(value: unknown): Params {
   if (!isRecord(value)) throw badRequest('A GraphQL request is a JSON object, such as {"query": "{ __typename }"}.');
@@ -30,6 +53,7 @@ export function readParams(value: unknown): Params {
     throw badRequest('"operationName" must be a string.');
   if (variables !== undefined && !isRecord(variables)) throw badRequest('"variables" must be an object.');
   if (extensions !== undefined && !isRecord(extensions)) throw badRequest('"extensions" must be an object.');
+  checkNesting(variables);
   const persistedQuery = extensions?.persistedQuery ?? undefined;
   if (query === undefined && persistedQuery === undefined) throw badRequest('The request has no "query".');
   return { query, operationName: operationName || undefined, variables, persistedQuery };
@@ -37,8 +61,7 @@ export function readParams(value: unknown): Params {
 
 /** `query` is the body of an `application/graphql` request, whose other parameters are in the URL. */
 export function readUrlParams(url: string, query?: string): Params {
-  const start = url.indexOf("?");
-  const search = new URLSearchParams(start < 0 ? "" : url.slice(start));
+  const search = searchOf(url) ?? new URLSearchParams();
   const json = (name: string): unknown => parseClientJson(search.get(name) || "null", `"${name}"`);
   return readParams({
     query: query ?? search.get("query"),

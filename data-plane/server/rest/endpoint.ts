@@ -2,9 +2,9 @@ import { type GraphQLField, type GraphQLSchema, getNamedType, parse } from "grap
 import { LRUCache } from "lru-cache";
 import { onlyKeyOf } from "../../../compiler/rest/reply-shape.js";
 import type { RestRoute } from "../../../compiler/rest/route.js";
-import { printResult, type Result } from "../../engine/result.js";
+import { printResult, type ResponseError, type Result } from "../../engine/result.js";
 import type { Exchange } from "../exchange.js";
-import { parseClientJson } from "../graphql/params.js";
+import { checkNesting, parseClientJson, searchOf } from "../graphql/params.js";
 import { isForeignPage } from "../http/cors.js";
 import { bodyTypeOf } from "../http/negotiate.js";
 import { badRequest, foreignOrigin, notFound } from "../refusals.js";
@@ -16,6 +16,10 @@ const CHOICES_BYTES = 64 << 10;
 
 type PathParams = Readonly<Record<string, string | undefined>>;
 type Query = Readonly<{ text: string; aliased: boolean }>;
+
+/** The route's own field, not one below it, got a 404. */
+const isMissingUpstream = ({ path, extensions }: ResponseError): boolean =>
+  path?.length === 1 && extensions.code === "UPSTREAM_ERROR" && extensions.status === 404;
 
 /** One route of one generation. It runs as an operation, so it meets the same guards and limits. */
 export class Endpoint {
@@ -65,15 +69,14 @@ export class Endpoint {
   }
 
   #run(exchange: Exchange, params: PathParams, body: unknown): void {
-    const { url = "" } = exchange.request;
-    const start = url.indexOf("?");
-    const search = start < 0 ? undefined : new URLSearchParams(url.slice(start));
+    const search = searchOf(exchange.request.url ?? "");
     let fields = "";
     if (search && this.fieldsParameter !== undefined) {
       fields = search.getAll(this.fieldsParameter).join(",");
       search.delete(this.fieldsParameter);
     }
     const variables = this.inputs.read(params, search, body);
+    checkNesting(variables);
     const query = this.#queryFor(fields);
     const operation = exchange.gateway.engine.prepare(query.text);
     const answer = (_: Exchange, result: Result): void => this.#answer(exchange, result, query);
@@ -120,6 +123,9 @@ export class Endpoint {
     // Clients of linked operations expect a 500, not a 502, for data that does not fit the schema.
     const misfit =
       status === 502 && !this.field && errors.every(({ extensions }) => extensions.code === "INVALID_VALUE");
-    exchange.reply(misfit ? 500 : status, aliased ? removeAliases(text) : text);
+    const body = aliased ? removeAliases(text) : text;
+    // It still counts against the version, since a mistyped upstream URL looks just the same.
+    if (this.field && errors.length > 0 && errors.every(isMissingUpstream)) exchange.reply(404, body, status);
+    else exchange.reply(misfit ? 500 : status, body);
   }
 }

@@ -29,13 +29,18 @@ function jsonOrText(text: string): unknown {
   }
 }
 
+/** JSON has no `08` or `.5`, but URLs do. */
+const numberOrText = (text: string): unknown =>
+  jsonOrText(text.replace(/^(-?)0+(?=\d)/, "$1").replace(/^(-?)(?=\.\d)/, (sign) => `${sign}0`));
+
 export const isStructured = (type: GraphQLInputType): boolean =>
   isInputObjectType(getNamedType(type)) || getNamedType(type).name === "JSON";
 
 function readerOf(name: string, type: GraphQLInputType): Input["fromText"] {
   const named = getNamedType(type).name;
   const plain = NUMERIC.test(named) || named === "Boolean";
-  const one = plain || isStructured(type) ? jsonOrText : (text: string): string => text;
+  const other = plain || isStructured(type) ? jsonOrText : (text: string): string => text;
+  const one = NUMERIC.test(named) ? numberOrText : other;
   if (!isListType(getNullableType(type)))
     return (texts) => {
       if (texts.length > 1) throw badInput(`"${name}" is given more than once.`);
