@@ -235,7 +235,7 @@ describe("/openapi.json", () => {
       user(id: 1) { id name address { city } }
       userPosts(userId: 1) { title }
       card: Card(id: 1) { posts { title } }
-      echo(ids: [1, 2], role: ADMIN, where: """{"name": "x"}""")
+      echo(ids: [1, 2], role: ADMIN, where: {name: "x"})
       pets { ... on Cat { number: id } ... on Dog { text: id } }
     }`;
     expect(await front.query(query)).toEqual({
