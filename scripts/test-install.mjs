@@ -1,7 +1,8 @@
 // Installs and uses GQLForge in each way that docs/install.md gives, outside the checkout. It needs the npm registry.
 // Arguments choose cases by part of their name: `npm run test:install -- tarball`.
 import assert from "node:assert/strict";
-import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -24,7 +25,8 @@ const scratch = mkdtempSync(join(tmpdir(), "gqlforge-install-"));
 chmodSync(scratch, 0o755);
 process.on("exit", () => {
   killEverythingStarted();
-  rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
+  // Node 20's rmSync is slow over this many files.
+  spawnSync("rm", ["-rf", scratch], { stdio: "inherit" });
 });
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
