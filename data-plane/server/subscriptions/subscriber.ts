@@ -101,8 +101,7 @@ export class Subscriber {
     try {
       while (!this.#ended) {
         const feed = this.#feed;
-        // A stream that is over has only its last events to send; opened anew, it would send them again.
-        if (!feed || (this.#stale && !feed.ending)) await this.#move();
+        if (this.#stale || !feed) await this.#move();
         else if (feed.events.length > 0) {
           const pending = this.#deliver(feed.events.shift());
           if (pending) await pending;
@@ -156,6 +155,8 @@ export class Subscriber {
       if (expiresAt !== undefined) this.#stopExpiry = atTime(expiresAt, () => this.#fail(credentialsExpired()));
       const { key, exclusive } = binding.subscription.stream;
       if (key !== this.#feed?.key) {
+        // One that is over has only its last events to send, which the old generation knows how to read.
+        if (this.#feed?.ending) return;
         if (exclusive && !first) return this.#end(explainSwap(generation, resultOf(wouldRestart()).errors));
         await this.#changeFeed(binding);
       }
