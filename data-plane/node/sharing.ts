@@ -8,7 +8,8 @@ import { InFlight } from "../sources/shared/in-flight.js";
 export function shareOperations({ headers, upstream, script }: Blueprint): Sharing | undefined {
   // A script may read any header.
   if (script) return undefined;
-  const identifying = [...new Set([...headers, ...upstream.allowedHeaders])];
+  // A protected field forwards the credentials themselves.
+  const identifying = [...new Set(["authorization", ...headers, ...upstream.allowedHeaders])];
   const inFlight = new InFlight<Result>();
   return {
     callsOf({ resolver }, { callKey }) {

@@ -49,16 +49,17 @@ it("shares one response among identical operations whose calls all dedupe, and w
     api.ask(2),
     api.ask(1, { "x-team": "b" }),
     api.ask(1, { "x-who": "you" }),
+    api.ask(1, { authorization: "Bearer another" }),
   ];
-  await expect.poll(api.inProgress).toBe(6);
+  await expect.poll(api.inProgress).toBe(7);
   leaving.abort();
-  await expect.poll(api.inProgress).toBe(5);
+  await expect.poll(api.inProgress).toBe(6);
   api.release();
   expect(await first).toBe("left");
   expect(await Promise.all(later)).toEqual(
-    ["1 a me", "1 a me", "2 a me", "1 b me", "1 a you"].map((name) => ({ name, owner: "Ada" })),
+    ["1 a me", "1 a me", "2 a me", "1 b me", "1 a you", "1 a me"].map((name) => ({ name, owner: "Ada" })),
   );
-  expect(api.calls("/pet")).toBe(4);
+  expect(api.calls("/pet")).toBe(5);
 });
 
 it("runs each operation alone when one of its calls does not dedupe", async () => {
