@@ -37,6 +37,12 @@ async function setUp(client: pg.Client): Promise<void> {
   if (!found) await db.insert(store).values({ format: STORE_FORMAT });
 }
 
+// The timeout frees a graph's lock from a control plane that froze while holding it. An acknowledged push must be on
+// disk, even on a server that is tuned to commit before it flushes.
+const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
+  SET LOCAL idle_in_transaction_session_timeout = '10s';
+  SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`;
+
 /** Connects, and brings the tables up to date. */
 export async function openDatabase(url: string, log: Log): Promise<Database> {
   const config: pg.ClientConfig = {
@@ -69,10 +75,7 @@ export async function openDatabase(url: string, log: Log): Promise<Database> {
       const connection = await pool.connect();
       let broken = false;
       try {
-        // The timeout frees a graph's lock from a control plane that froze while holding it.
-        await connection.query(
-          "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s'",
-        );
+        await connection.query(BEGIN);
         const result = await work(drizzle(connection));
         await connection.query("COMMIT");
         return result;

@@ -61,6 +61,19 @@ it("finishes a push through a restart of Postgres, logging none of the statement
   expect(JSON.stringify(plane.logs)).not.toMatch(/params|select /i);
 });
 
+it("commits a push durably on a database that is set not to wait for its disk", async () => {
+  await using database = await createDatabase();
+  await database.query(`ALTER DATABASE ${database.name} SET synchronous_commit = off`);
+  await using plane = await startTestControlPlane({ databaseUrl: database.url });
+  await database.query(
+    "ALTER TABLE gqlforge.events ADD COLUMN durability text DEFAULT current_setting('synchronous_commit')",
+  );
+  await plane.push(withFields("a"), { wait: false });
+  expect((await database.query("SELECT DISTINCT durability FROM gqlforge.events")).rows).toEqual([
+    { durability: "on" },
+  ]);
+});
+
 it("refuses a database, an event or a bundle in a newer format", async () => {
   await using plane = await startTestControlPlane();
   const sql = (text) => runSql(plane.databaseUrl, text);
