@@ -4,6 +4,7 @@ import type { Resolver } from "../blueprint/resolver.js";
 import { type Field, isList, listDepth, type SchemaTypes, typeNameOf } from "../blueprint/types.js";
 import type { Problem } from "../diagnostic.js";
 import { referencesOf, type Template } from "../template/template.js";
+import { exampleQuery, type Step } from "./example-query.js";
 
 /** What differs between the parents that one step resolves together. Undefined stands for a single parent. */
 type Variety = Readonly<{ parent: boolean; args: readonly string[] }>;
@@ -99,13 +100,13 @@ class Growth {
 }
 
 /** A type as some query reaches it. */
-type Place = Readonly<{ type: string; inList: boolean; step: string; above: Place | undefined }>;
+type Place = Readonly<{ type: string; inList: boolean }> &
+  (Readonly<{ operation: string }> | Readonly<{ step: Step; above: Place }>);
 
-function queryTo(place: Place, field?: string): string {
-  const steps = field ? [field] : [];
-  for (let at: Place | undefined = place; at; at = at.above) steps.push(at.step);
-  return steps.toReversed().join(" { ") + " }".repeat(steps.length - 1);
-}
+const queryTo = (place: Place, steps: readonly Step[], schema: SchemaTypes): string =>
+  "above" in place
+    ? queryTo(place.above, [place.step, ...steps], schema)
+    : exampleQuery(place.operation, steps, schema);
 
 /**
  * One problem for each field whose upstream calls grow with the length of a list, with a shortest query that shows it.
@@ -125,10 +126,9 @@ export function findNPlusOne(schema: SchemaTypes): Problem[] {
     places.set(key, place);
     const type = schema.types.get(place.type);
     for (const member of type?.kind === "union" ? type.members : (implementers.get(place.type) ?? []))
-      reach({ type: member, inList: place.inList, step: `... on ${member}`, above: place });
+      reach({ type: member, inList: place.inList, step: member, above: place });
   };
-  for (const [step, type] of Object.entries(schema.roots))
-    if (type) reach({ type, inList: false, step, above: undefined });
+  for (const [operation, type] of Object.entries(schema.roots)) if (type) reach({ type, inList: false, operation });
 
   const problems = new Map<Field, Problem>();
   const report = (field: Field, name: string, query: () => string, hint: string | undefined): void => {
@@ -144,16 +144,16 @@ export function findNPlusOne(schema: SchemaTypes): Problem[] {
       if (field.hidden) continue;
       const fix =
         field.resolver && growth.fixOf({ type: place.type, field: field.name }, place.inList ? IN_A_LIST : undefined);
-      report(field, `${place.type}.${field.name}`, () => queryTo(place, field.name), fix);
+      report(field, `${place.type}.${field.name}`, () => queryTo(place, [field], schema), fix);
       const below = {
         type: typeNameOf(field.type),
         inList: place.inList || isList(field.type),
-        step: field.name,
+        step: field,
         above: place,
       };
       reach(below);
       for (const { target } of field.resolver?.kind === "entities" ? field.resolver.entities : []) {
-        const query = (): string => queryTo(below, `... on ${target.type} { __typename }`);
+        const query = (): string => queryTo(below, [target.type], schema);
         report(find(target) as Field, `The entity ${target.type}`, query, growth.fixOf(target, IN_A_LIST));
       }
     }

@@ -6,7 +6,6 @@ import { checkCacheUses } from "../directives/cache.js";
 import type { ConfigContext } from "../directives/directive.js";
 import type { Auth } from "../directives/protected.js";
 import { resolverDirectives } from "../directives/registry.js";
-import { builtInScalars } from "../values/scalars.js";
 import { innerResolvers, targetsOf } from "./composed.js";
 import { fieldFinder } from "./lookup.js";
 import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
@@ -207,10 +206,7 @@ function withCalledReads(schema: SchemaTypes): Map<string, NamedType> {
 /** Every type of the config with its resolvers and guards, and those built-in scalars that it uses. */
 export function buildTypes(resolving: Resolving, auth: Auth): Map<string, NamedType> {
   const all = [...resolving.config.types.values()];
-  const values = all.flatMap(({ fields }) => fields.flatMap((field) => [field, ...field.args]));
-  const used = new Set(values.map(({ type }) => typeNameOf(type)));
-  const isNeeded = ({ kind, name }: ConfigType): boolean =>
-    kind !== "scalar" || (!STANDARD_SCALARS.has(name) && (used.has(name) || !builtInScalars.has(name)));
+  const isNeeded = ({ name }: ConfigType): boolean => !STANDARD_SCALARS.has(name);
   const types = new Map(all.filter(isNeeded).map((type) => [type.name, namedTypeOf(type, resolving, auth)]));
   return withCalledReads({ roots: resolving.config.roots, types });
 }

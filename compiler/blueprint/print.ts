@@ -49,10 +49,15 @@ function printType(type: NamedType, annotate: Annotate): string {
 
 /** The SDL of what clients see. Unlike graphql-js's printer, it keeps default values as they were written. */
 export function printSchemaTypes(schema: SchemaTypes, annotate: Annotate = () => []): string {
-  const roots = Object.entries(schema.roots).filter(([, name]) => name !== undefined);
-  const implied = Object.entries(USUAL_ROOTS).filter(([, name]) => schema.types.has(name));
-  const needsDefinition = schema.description !== undefined || String(roots) !== String(implied);
+  // A subgraph's query root may have no field of its own.
+  const printed = visibleTypes(schema).filter(
+    (type) => type.kind !== "object" || type.fields.some(({ hidden }) => !hidden),
+  );
+  const isPrinted = ([, name]: readonly [string, unknown]): boolean => printed.some((type) => type.name === name);
+  const roots = Object.entries(schema.roots).filter(isPrinted);
+  const implied = Object.entries(USUAL_ROOTS).filter(isPrinted);
+  const needsDefinition = roots.length > 0 && (schema.description !== undefined || String(roots) !== String(implied));
   const definition = described(schema.description, `schema${block(roots.map((root) => root.join(": ")))}`);
-  const types = visibleTypes(schema).map((type) => printType(type, annotate));
+  const types = printed.map((type) => printType(type, annotate));
   return `${[...(needsDefinition ? [definition] : []), ...types].join("\n\n")}\n`;
 }

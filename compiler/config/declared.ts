@@ -36,6 +36,20 @@ export type DeclaredType = Declaration &
     members: readonly string[];
   }>;
 
+/** A type that no file declares. */
+export const emptyType = (kind: DeclaredType["kind"], name: string, at: SourceSpan): DeclaredType => ({
+  kind,
+  name,
+  at,
+  description: undefined,
+  directives: [],
+  refused: [],
+  fields: [],
+  values: [],
+  interfaces: [],
+  members: [],
+});
+
 const KINDS = {
   Object: ["object", "OBJECT"],
   Interface: ["interface", "INTERFACE"],

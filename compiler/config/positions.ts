@@ -3,25 +3,16 @@ import { type TypeRef, typeNameOf } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { suggest } from "../suggest.js";
 import { builtInScalars } from "../values/scalars.js";
-import type { DeclaredField, DeclaredType } from "./declared.js";
+import { type DeclaredField, type DeclaredType, emptyType } from "./declared.js";
 
 export const STANDARD_SCALARS: ReadonlySet<string> = new Set(specifiedScalarTypes.map(({ name }) => name));
 
 /** The directives of an object's field that still mean something on its input twin. */
 const NAMING = new Set(["wire", "modify", "omit", "column"]);
 
-const NOTHING = {
-  description: undefined,
-  directives: [],
-  refused: [],
-  fields: [],
-  values: [],
-  interfaces: [],
-  members: [],
-};
-const scalar = (name: string, at: SourceSpan): DeclaredType => ({ ...NOTHING, kind: "scalar", name, at });
+const scalar = (name: string, at: SourceSpan): DeclaredType => emptyType("scalar", name, at);
 
-/** Adds the scalars that need no declaration. An unknown name is reported, then stands as a scalar so that checks go on. */
+/** Adds the scalars that are used and need no declaration. An unknown name is reported, then stands as a scalar so that checks go on. */
 export function resolveNames(types: Map<string, DeclaredType>, start: SourceSpan, reporter: Reporter): void {
   for (const name of STANDARD_SCALARS) {
     const at = types.get(name)?.at;
@@ -29,12 +20,16 @@ export function resolveNames(types: Map<string, DeclaredType>, start: SourceSpan
     if (at) reporter.error({ code: "reserved-name", message, at, hint: "Remove the declaration, or rename the type." });
     types.set(name, scalar(name, start));
   }
-  for (const name of builtInScalars.keys()) if (!types.has(name)) types.set(name, scalar(name, start));
+  const values = [...types.values()].flatMap(({ fields }) => fields.flatMap((field) => [field, ...field.args]));
+  for (const name of new Set(values.map(({ type }) => typeNameOf(type))))
+    if (builtInScalars.has(name) && !types.has(name)) types.set(name, scalar(name, start));
   const known = new Set(types.keys());
   const hints = new Map<string, string>();
   const exists = (name: string, user: string, at: SourceSpan): boolean => {
     if (known.has(name)) return true;
-    const hint = hints.get(name) ?? `${suggest(name, known)} Or declare ${name}, or link the file that does.`;
+    const hint =
+      hints.get(name) ??
+      `${suggest(name, new Set([...known, ...builtInScalars.keys()]))} Or declare ${name}, or link the file that does.`;
     hints.set(name, hint);
     reporter.error({
       code: "unknown-type",

@@ -1,17 +1,24 @@
 import { Kind } from "graphql";
 import type { SchemaTypes } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
-import type { DeclaredType } from "./declared.js";
+import { resolverDirectives } from "../directives/registry.js";
+import { type DeclaredType, emptyType } from "./declared.js";
 import type { ConfigFile } from "./files.js";
 import { spanOfNode } from "./written.js";
 
 const USUAL_NAMES = { query: "Query", mutation: "Mutation", subscription: "Subscription" } as const;
 type Operation = keyof typeof USUAL_NAMES;
 
-/** The root types and the schema's description. `start` is where to report what no file says. */
+const isEntity = ({ kind, directives }: DeclaredType): boolean =>
+  kind === "object" && directives.some(({ name }) => name === "key" || resolverDirectives.has(name));
+
+/**
+ * The root types and the schema's description. `start` is where to report what no file says.
+ * Adds an empty query root to a subgraph that has only entities.
+ */
 export function findRoots(
   files: readonly ConfigFile[],
-  types: ReadonlyMap<string, DeclaredType>,
+  types: Map<string, DeclaredType>,
   start: SourceSpan,
   reporter: Reporter,
 ): Omit<SchemaTypes, "types"> {
@@ -32,6 +39,8 @@ export function findRoots(
       } else named.set(operation, { name, at });
     }
   }
+  if (!named.has("query") && !types.has(USUAL_NAMES.query) && [...types.values()].some(isEntity))
+    types.set(USUAL_NAMES.query, emptyType("object", USUAL_NAMES.query, start));
   const rootOf = (operation: Operation): string | undefined => {
     const { name, at } = named.get(operation) ?? { name: USUAL_NAMES[operation], at: start };
     const type = types.get(name);

@@ -1,4 +1,4 @@
-import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from "yaml";
+import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from "yaml";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { suggest } from "../suggest.js";
 import { type Written, type WrittenDirective, writtenNumber } from "./written.js";
@@ -6,6 +6,23 @@ import { type Written, type WrittenDirective, writtenNumber } from "./written.js
 const SECTIONS = ["server", "upstream", "links", "telemetry"];
 /** Aliases of aliases can describe a value far larger than the file. */
 const MOST_VALUES = 100_000;
+/** What pasting leaves at the start of a line, which the parser would misread or report as something else. */
+const PASTED = [
+  [/^```/m, "This is a Markdown code fence.", "Remove the lines of backticks."],
+  [/^ *(\/\/|\/\*)/m, "YAML and JSON have no // or /* comments.", "Remove the comment, or start it with #."],
+  [/^[ -]*(\w+:)?\u00a0/m, "This line has a no-break space where a space belongs.", "Type the space again."],
+] as const;
+
+/** Whether the offset is inside a quoted or block string, where any character is the author's own. */
+function isInText(document: Document, offset: number): boolean {
+  let inside = false;
+  visit(document, {
+    Scalar(_, { type, range }) {
+      inside ||= type !== "PLAIN" && !!range && range[0] <= offset && offset < range[1];
+    },
+  });
+  return inside;
+}
 
 /** The `{server, upstream, links}` of a YAML or JSON entry file, as the directives that they stand for. */
 export function parseYamlEntry(file: string, text: string, reporter: Reporter): WrittenDirective[] | undefined {
@@ -17,6 +34,11 @@ export function parseYamlEntry(file: string, text: string, reporter: Reporter): 
   };
   const refuse = (message: string, at: SourceSpan, hint: string): undefined =>
     void reporter.error({ code: "syntax", message, at, hint });
+  for (const [pattern, message, hint] of PASTED) {
+    const found = pattern.exec(text);
+    if (found && !isInText(document, found.index + found[0].length - 1))
+      return refuse(message, spanOf([found.index, found.index + found[0].length]), hint);
+  }
   for (const { message, pos } of document.errors) refuse(`${message}.`, spanOf(pos), "Correct the YAML or JSON here.");
   if (document.errors.length > 0) return undefined;
 

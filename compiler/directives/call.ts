@@ -60,15 +60,15 @@ function compileStep(
   for (const [key, value] of Object.entries(given)) {
     const arg = target.args.find((candidate) => candidate.name === key);
     if (!arg) {
-      refuse(
-        `passes "${key}", which "${name}" does not take`,
-        suggest(
+      context.warn({
+        code: "no-effect",
+        message: `${context.coordinate}: @call passes "${key}", which "${name}" does not take.`,
+        at: use.spanOf("steps", index, "args", key),
+        hint: suggest(
           key,
           target.args.map((known) => known.name),
         ),
-        "args",
-        key,
-      );
+      });
       continue;
     }
     const template = context.template(

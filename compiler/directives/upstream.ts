@@ -16,6 +16,7 @@ export type UpstreamSettings = Readonly<{
   /** How many replies the HTTP cache holds; 0 turns it off. */
   httpCache: number;
   http2Only: boolean;
+  maxCacheBytes: number;
   maxConnections: number;
   maxResponseBytes: number;
   poolIdleTimeoutMs: number;
@@ -35,6 +36,7 @@ type UpstreamArgs = Readonly<{
   batch?: Readonly<{ delay?: number; maxSize?: number }>;
   httpCache?: number;
   http2Only?: boolean;
+  maxCacheBytes?: number;
   maxConnections?: number;
   maxResponseBytes?: number;
   poolIdleTimeout?: number;
@@ -59,6 +61,8 @@ directive @upstream(
   batch: UpstreamBatch
   "How many replies to keep, by the HTTP caching rules. Default 0."
   httpCache: Int
+  "Memory for httpCache, and as much again for @cache, in each worker. Default 64 MiB."
+  maxCacheBytes: Int
   "Speak HTTP/2, with or without TLS."
   http2Only: Boolean
   "Connections to one origin. Default 256."
@@ -149,6 +153,7 @@ function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): Upstre
     },
     httpCache: atLeast(0, args.httpCache, 0, "httpCache"),
     http2Only: args.http2Only ?? false,
+    maxCacheBytes: atLeast(1, args.maxCacheBytes, 64 << 20, "maxCacheBytes"),
     maxConnections: atLeast(1, args.maxConnections, 256, "maxConnections"),
     maxResponseBytes: atLeast(1, args.maxResponseBytes, 64 << 20, "maxResponseBytes"),
     poolIdleTimeoutMs: seconds("poolIdleTimeout", 60),

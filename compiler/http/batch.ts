@@ -48,6 +48,12 @@ export function compileBatch(
     });
     return undefined;
   };
+  const keyedBy = (parameter: QueryParameter): Readonly<{ call: HttpCall; batch: HttpBatch }> | undefined => {
+    if (parameter.style === "JSON")
+      return refuse("its key has the style JSON", "Use another style, or put the key in the body.");
+    const query = call.query.filter((other) => other !== parameter);
+    return { call: { ...call, query }, batch: { kind: "query", replyPath, parameter } };
+  };
   const { body } = call;
   for (const root of ["value", "args"] as const) {
     const inBody = body ? referencesOf(body).filter((reference) => reference.root === root) : [];
@@ -68,12 +74,17 @@ export function compileBatch(
     const parameter = named ?? inQuery[0];
     if (parameter === undefined) continue;
     if (inQuery.length > 1 && !named)
-      return refuse("several query parameters could be the key", `Name the one that is "${replyPath.at(-1)}".`);
-    if (parameter.style === "JSON")
-      return refuse("its key has the style JSON", "Use another style, or put the key in the body.");
-    const query = call.query.filter((other) => other !== parameter);
-    return { call: { ...call, query }, batch: { kind: "query", replyPath, parameter } };
+      context.warn({
+        code: "ambiguous-batch-key",
+        message: `"${context.coordinate}" has several query parameters that could be its key, and uses the first, "${parameter.key}".`,
+        at,
+        hint: `Put the one that holds "${replyPath.at(-1)}" first.`,
+      });
+    return keyedBy(parameter);
   }
+  // A key that is written out, or read from a header or a claim, still picks its rows from the reply.
+  const fixed = call.query.find(({ key }) => key === replyPath.at(-1));
+  if (fixed) return keyedBy(fixed);
   return refuse(
     "no query parameter or body holds the key",
     `Add query: [{key: "${replyPath.at(-1)}", value: "{{.value.…}}"}], or a body with one such value.`,

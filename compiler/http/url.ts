@@ -56,6 +56,8 @@ export function splitPairs(text: string, marked: MarkedText): Pair[] {
     });
 }
 
+const HOST_FROM_REQUEST = "takes its host or port from a request's values";
+
 /** A string says what is wrong, without the URL, which may hold a secret. */
 export function locate(url: UrlTemplate, operatorText: (template: Template) => string): Location | string {
   const parts = url.path.map((part) => (typeof part === "object" && isOperator(part) ? operatorText(part) : part));
@@ -63,12 +65,13 @@ export function locate(url: UrlTemplate, operatorText: (template: Template) => s
   let text = marked.text;
   let baseSearch = "";
   if (!HAS_SCHEME.test(text)) {
+    if (url.base === undefined && typeof parts[0] === "object") return HOST_FROM_REQUEST;
     if (url.base === undefined) return "is not absolute, and there is no baseURL";
     const [base = "", search = ""] = operatorText(url.base).split(/\?(.*)/s);
     text = text === "" ? base : `${base.replace(/\/+$/, "")}/${text.replace(/^\/+/, "")}`;
     baseSearch = search;
   }
-  if (marked.hasMarks(/^[^/]*\/*[^/]*/.exec(text)?.[0] ?? "")) return "takes its host or port from a request's values";
+  if (marked.hasMarks(/^[^/]*\/*[^/]*/.exec(text)?.[0] ?? "")) return HOST_FROM_REQUEST;
   const parsed = parseHttpUrl(text, url.webSocket);
   if (parsed === undefined) return "is not a valid http or https URL";
   if (marked.hasMarks(parsed.search + parsed.hash)) return 'continues after a "?" or "#" that a variable supplies';

@@ -2,6 +2,7 @@ import { GraphQLBoolean, GraphQLInt, type GraphQLScalarType, GraphQLString } fro
 import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
 import { argumentOf, type ConfigField, type ConfigType, type ConfigValue } from "../config/model.js";
 import { messageOf } from "../failure.js";
+import { parseJsonText } from "../http/json-text.js";
 import { suggest } from "../suggest.js";
 import { builtInScalars, exactFloat, exactId, isOpaque, literalValue } from "../values/scalars.js";
 import { templateOf } from "./parse.js";
@@ -71,6 +72,17 @@ function shapeObject(
   };
 }
 
+/** Text such as `{"id": {{.args.id}} }` as the structure that it spells, where the type can hold one. */
+function spelledOut(template: Template, ref: TypeRef, types: Shaping["types"]): Template {
+  if (template.kind !== "text") return template;
+  const inner = nullableOf(ref);
+  const structure = parseJsonText(template);
+  if (inner.kind !== "named") return structure?.kind === "list" ? structure : template;
+  const kind = types.get(inner.name)?.kind;
+  const holdsOne = inner.name === "JSON" || (kind !== "scalar" && kind !== "enum");
+  return holdsOne && (structure?.kind === "list" || structure?.kind === "object") ? structure : template;
+}
+
 function shape(
   template: Template,
   ref: TypeRef,
@@ -131,4 +143,4 @@ function shape(
 
 /** Checks what a template spells out against a type, and respells its keys and enum values as they are at run time. */
 export const shapeTemplate = (template: Template, type: TypeRef, shaping: Shaping): Template =>
-  shape(template, type, shaping, [], []);
+  shape(spelledOut(template, type, shaping.types), type, shaping, [], []);

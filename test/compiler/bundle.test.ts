@@ -122,3 +122,20 @@ describe("a YAML or JSON entry", () => {
     expect((await compileConfig({ "config.yml": text })).errors[0].code).toBe("syntax");
   });
 });
+
+it.each([
+  ["app.yml", "```yaml\nlinks:\n  - src: a.graphql\n```", "code fence", 1],
+  ["app.yml", "links:\n  - src:\u00a0a.graphql", "no-break space", 2],
+  ["app.json", '{\n  // the schema\n  "links": [{"src": "a.graphql"}]\n}', "comments", 2],
+])("names what was pasted into %s: %j", async (name, text, cause, line) => {
+  const { errors } = await compileConfig({ [name]: text });
+  expect(errors).toMatchObject([{ message: expect.stringContaining(cause), at: { line } }]);
+});
+
+it("leaves the inside of a YAML string alone", async () => {
+  const { errors } = await compileConfig({
+    "app.yml": "server:\n  vars:\n    - key: note\n      value: |\n        // text\nlinks:\n  - src: a.graphql",
+    "a.graphql": "type Query { a: Int @expr(body: 1) }",
+  });
+  expect(errors).toEqual([]);
+});

@@ -70,7 +70,10 @@ type Query {
     ['type Query { a: Int @call(steps: [{query: "b"}]) }', "invalid-call"],
     ["type Query { a: Int @call(steps: []) }", "invalid-call"],
     ['type Query { a: Int @call(steps: [{query: "b"}]) b(n: Int!): Int @expr(body: 1) }', "invalid-call"],
-    ['type Query { a: Int @call(steps: [{query: "b", args: {m: 1}}]) b(n: Int): Int @expr(body: 1) }', "invalid-call"],
+    [
+      'type Query { a: Int @call(steps: [{query: "b", args: {n: "x"}}]) b(n: Int): Int @expr(body: 1) }',
+      "invalid-call",
+    ],
     ['type Query { a: Int @call(steps: [{query: "b"}]) b: Int @call(steps: [{query: "a"}]) }', "call-cycle"],
     [`type Query @addField(name: "x", path: ["helo"]) { ${HELLO} }`, "invalid-add-field"],
     [`type Query @addField(name: "x", path: ["hello", "0"]) { ${HELLO} }`, "invalid-add-field"],

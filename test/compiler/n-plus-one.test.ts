@@ -1,7 +1,11 @@
 import fc from "fast-check";
+import { parse, validate } from "graphql";
 import { describe, expect, it } from "vitest";
+import { buildSchema } from "../../compiler/blueprint/schema.js";
+import { PEOPLE, profileOf, SERVICE } from "../grpc/people.js";
 import { type Config, compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
+import { startGrpc } from "../support/grpc.js";
 import { startUpstream } from "../support/upstream.js";
 
 const UPSTREAM = '@upstream(baseURL: "http://127.0.0.1:1")';
@@ -13,7 +17,7 @@ async function findings(config: Config) {
 }
 
 const queries = async (types: string) =>
-  (await findings(`extend schema ${UPSTREAM} ${types}`)).map(({ message }) => message.split(": ")[1]);
+  (await findings(`extend schema ${UPSTREAM} ${types}`)).map(({ message }) => message.split("in: ")[1]);
 
 describe("the N+1 analysis", () => {
   it("gives one shortest path a field, through recursion and unions", async () => {
@@ -24,8 +28,8 @@ describe("the N+1 analysis", () => {
         union Item = Post
         type Post { id: Int author: User @http(url: "/a/{{.value.id}}") }`),
     ).toEqual([
-      "query { me { feed { ... on Post { author { boss } } } } }",
-      "query { me { feed { ... on Post { author } } } }",
+      "query { me { feed { ... on Post { author { boss { __typename } } } } } }",
+      "query { me { feed { ... on Post { author { __typename } } } } }",
     ]);
   });
 
@@ -35,7 +39,27 @@ describe("the N+1 analysis", () => {
         type Query @addField(name: "scores", path: ["users", "score"]) { users: [User] @http(url: "/u") @omit }
         type User { id: Int score: Int @http(url: "/s/{{.value.id}}") }
         type Post @http(url: "/p/{{.value.id}}") { id: Int }`),
-    ).toEqual(["query { scores }", "query { _entities { ... on Post { __typename } } }"]);
+    ).toEqual([
+      "query { scores }",
+      'query { _entities(representations: [{__typename: "Post", id: 1}]) { ... on Post { __typename } } }',
+    ]);
+  });
+
+  it("prints a query that is valid, whatever arguments the path requires", async () => {
+    const { blueprint, warnings } = await compileConfig(
+      `extend schema ${UPSTREAM}
+      type Query { users(where: Where!, by: By!, page: Int! = 1, tag: String): [User] @http(url: "/u") }
+      input Where { and: [Where!]! since: Date! role: Role! mail: Email! note: String }
+      input By @oneOf { id: ID phone: PhoneNumber }
+      enum Role { ADMIN }
+      type User { id: Int score(of: [Int64!]!): Int @http(url: "/s/{{.value.id}}") }`,
+      { findNPlusOne: true },
+    );
+    const query = warnings[0].message.split("in: ")[1];
+    expect(query).toBe(
+      'query { users(where: {and: [], since: "2024-01-01", role: ADMIN, mail: "a@example.com"}, by: {id: "1"}) { score(of: [1]) } }',
+    );
+    expect(validate(buildSchema(blueprint.schema), parse(query))).toEqual([]);
   });
 
   it("covers @grpc and @postgres", async () => {
@@ -76,6 +100,7 @@ const BY_ARG = 'query: [{key: "key", value: "{{.args.id}}"}]';
 const CALL = '@call(steps: [{query: "TARGET", args: {id: "{{.value.id}}"}}])';
 const CALL_ALIKE = '@call(steps: [{query: "TARGET", args: {id: 1}}])';
 const GRAPHQL = '@graphQL(url: "PATH", name: "n", args: [{key: "id", value: "{{.value.id}}"}]';
+const GRPC = `@grpc(url: "RPC", method: "${SERVICE}.`;
 
 /** A field's directives, and those of the root field that it calls. */
 const LINKS = [
@@ -94,6 +119,10 @@ const LEAVES = [
   ['@http(url: "PATH", dedupe: true)'],
   ['@http(url: "PATH") @cache(maxAge: 600000)'],
   ['@expr(body: 1) @http(url: "PATH/{{.value.id}}")'],
+  [`${GRPC}GetProfile", body: {id: "{{.value.id}}"})`],
+  [`${GRPC}GetProfile", body: {id: 1}, dedupe: true)`],
+  [`${GRPC}GetProfiles", body: "{{.value.id}}", batchKey: ["id"])`],
+  [CALL, `${GRPC}GetProfiles", body: "{{.args.id}}", batchKey: ["id"])`],
   [`${GRAPHQL})`],
   [`${GRAPHQL}, batch: true)`],
   [CALL_ALIKE, `@http(url: "PATH", ${BY_ARG})`],
@@ -135,13 +164,20 @@ it("reports a field exactly when the engine's calls for it grow with the lists a
       : dataOf(field, undefined, 0);
   });
   await using gateway = await startGateway("type Query { a: Int @expr(body: 1) }");
+  using grpc = await startGrpc(PEOPLE, {
+    [`${SERVICE}/GetProfile`]: ({ id }) => profileOf(id),
+    [`${SERVICE}/GetProfiles`]: ({ ids }) => ({ profiles: ids.map(profileOf) }),
+  });
   let runs = 0;
   const callsFor = async (path, length) => {
-    upstream.received.length = 0;
+    upstream.received.length = grpc.calls.length = 0;
     const selection = path.reduceRight((inner, { name, to }) => (to === "JSON" ? name : `${name} { ${inner} }`), "id");
     const { errors } = await gateway.query(`{ ${selection} }`, {}, { "x-run": `${length} ${runs++}` });
     expect(errors).toBeUndefined();
-    return upstream.received.filter((request) => request.path.split("/")[1] === path.at(-1).name).length;
+    // Only leaves use gRPC, so each such call belongs to the last field.
+    return (
+      grpc.calls.length + upstream.received.filter((request) => request.path.split("/")[1] === path.at(-1).name).length
+    );
   };
 
   const property = fc.asyncProperty(schemas, async (schema) => {
@@ -149,12 +185,16 @@ it("reports a field exactly when the engine's calls for it grow with the lists a
       own.map((field, n) => ({ ...field, owner, name: `${owner}${n}` })),
     );
     const declare = ({ name, owner, list, to, by: [own, called] }) => {
-      const typed = (directives) => `${list ? `[${to}]` : to} ${directives}`.replace("PATH", `${upstream.url}/${name}`);
+      const typed = (directives) =>
+        `${list ? `[${to}]` : to} ${directives}`.replace("PATH", `${upstream.url}/${name}`).replace("RPC", grpc.url);
       const target = called ? `extend type Query { to${name}(id: Int, page: Int = 1): ${typed(called)} @omit }` : "";
       return `extend type ${owner} { ${name}: ${typed(own).replace("TARGET", `to${name}`)} } ${target}`;
     };
-    const config = `extend schema @upstream(allowedHeaders: ["x-run"]) type A { id: Int } type B { id: Int }
-      ${fields.map(declare).join("\n")}`;
+    const config = {
+      "app.graphql": `extend schema @upstream(allowedHeaders: ["x-run"]) @link(type: Protobuf, src: "people.proto")
+        type A { id: Int } type B { id: Int } ${fields.map(declare).join("\n")}`,
+      "people.proto": PEOPLE,
+    };
     await gateway.swap(config);
 
     const paths = [[fields[0]]];

@@ -92,3 +92,12 @@ describe("@cache", () => {
     expect(app.upstream.received.map(({ path }) => path).join("")).toBe("/1/2/3/4/5/6/1");
   });
 });
+
+it("drops the least recently used value past maxCacheBytes", async () => {
+  await using app = await serve(
+    'extend schema @upstream(maxCacheBytes: 50000) type Query { page(n: Int): String @http(url: "/{{.args.n}}") @cache(maxAge: 600000) }',
+    () => "x".repeat(10_000),
+  );
+  for (const n of [1, 2, 1, 3, 1, 2]) await app.query(`{ page(n: ${n}) }`);
+  expect(app.upstream.received.map(({ path }) => path)).toEqual(["/1", "/2", "/3", "/2"]);
+});

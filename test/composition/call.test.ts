@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { compileConfig } from "../support/compile.js";
 import { serve } from "./serve.js";
 
 const users = ({ query }) => query.getAll("id").map((id) => ({ id: Number(id), name: `user ${id}`, boss_id: 9 }));
@@ -70,4 +71,11 @@ describe("@call", () => {
       type Query { pet: Pet @expr(body: {is: "Dog"}) @discriminate(field: "is") mine: Pet @call(steps: [{query: "pet"}]) }`);
     expect((await app.query("{ mine { __typename } }")).data.mine.__typename).toBe("Dog");
   });
+});
+
+it("warns of an argument that the called field does not take, and serves the rest", async () => {
+  const types = `type Query { one: Int @expr(body: 1) same: Int @call(steps: [{query: "one", args: {id: 2}}]) }`;
+  expect((await compileConfig(types)).warnings).toMatchObject([{ message: expect.stringContaining('passes "id"') }]);
+  await using app = await serve(types);
+  expect(await app.query("{ same }")).toEqual({ data: { same: 1 } });
 });

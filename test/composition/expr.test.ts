@@ -102,3 +102,20 @@ describe("built-in scalars", () => {
     expect(await app.query("{ epoch echo(x: 17) }")).toEqual({ data: { epoch: 0, echo: 17 } });
   });
 });
+
+it("reads JSON text with templates as the structure that it spells, unless the field is a string", async () => {
+  const body = '@expr(body: """{"name": "{{.args.s}}", "ids": [{{.args.n}}, 2]}""")';
+  await using app = await serve(`type Thing { name: String ids: [Int] }
+    type Query { thing(s: String, n: Int): Thing ${body} json(s: String, n: Int): JSON ${body} text(s: String, n: Int): String ${body} }`);
+  const args = '(s: "a\\"b", n: 1)';
+  const value = { name: 'a"b', ids: [1, 2] };
+  expect(await app.query(`{ thing${args} { name ids } json${args} text${args} }`)).toEqual({
+    data: { thing: value, json: value, text: '{"name": "a"b", "ids": [1, 2]}' },
+  });
+});
+
+it("keeps a declared scalar that no field uses, even under a built-in's name", async () => {
+  await using app = await serve("scalar Date type Query { one: Int @expr(body: 1) }");
+  const { data } = await app.query('{ date: __type(name: "Date") { kind } email: __type(name: "Email") { kind } }');
+  expect(data).toEqual({ date: { kind: "SCALAR" }, email: null });
+});

@@ -95,3 +95,14 @@ describe("_service", () => {
     expect((await compileConfig(`${QUERY} ${config}`)).errors).toMatchObject([{ code }]);
   });
 });
+
+it.each(["", "type Query"])("serves a subgraph that has only entities: %j", async (root) => {
+  await using app = await serve(`${root} type Tag @expr(body: {label: "#{{.value.id}}"}) { id: Int label: String }`);
+  const { data } = await app.query(
+    '{ _service { sdl } _entities(representations: [{__typename: "Tag", id: 1}]) { ... on Tag { label } } }',
+  );
+  expect(data._entities).toEqual([{ label: "#1" }]);
+  expect(data._service.sdl.split("\n\n").slice(1)).toEqual([
+    'type Tag @key(fields: "id") {\n  id: Int\n  label: String\n}\n',
+  ]);
+});

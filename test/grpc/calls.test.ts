@@ -1,7 +1,9 @@
 import { Metadata, status } from "@grpc/grpc-js";
 import { describe, expect, it } from "vitest";
 import { makeCertificate } from "../support/certificate.js";
+import { spawnCli } from "../support/cli.js";
 import { compileConfig } from "../support/compile.js";
+import { makeFolder } from "../support/folder.js";
 import { startGateway } from "../support/gateway.js";
 import { startGrpc } from "../support/grpc.js";
 import { installed } from "../support/installed.js";
@@ -97,11 +99,23 @@ describe("a unary call", () => {
   });
 
   it.skipIf(!installed("openssl"))("speaks TLS, and trusts an unknown certificate only when told to", async () => {
-    using server = await startGrpc(PEOPLE, found, { tls: makeCertificate() });
+    const tls = makeCertificate();
+    using server = await startGrpc(PEOPLE, found, { tls });
     await using gateway = await startGateway(peopleConfig(server.url, query()));
     expect((await gateway.query(ONE)).errors[0].extensions.code).toBe("UNAVAILABLE");
     await gateway.swap(peopleConfig(server.url, query(), { upstream: "verifySSL: false" }));
     expect(await gateway.query(ONE)).toEqual({ data: { profile: { id: 1 } } });
+
+    // Node reads its extra authorities only as it starts.
+    const port = await freePort();
+    const links = `@server(port: ${port}, hostname: "127.0.0.1", workers: 1)`;
+    using folder = makeFolder(peopleConfig(server.url, query(), { links, files: { "ca.pem": tls.cert } }));
+    await using trusting = spawnCli(["start", folder.path("app.graphql")], {
+      env: { NODE_EXTRA_CA_CERTS: folder.path("ca.pem"), GRPC_DEFAULT_SSL_ROOTS_FILE_PATH: undefined },
+    });
+    await trusting.waitFor(/\/graphql/);
+    const reply = await fetch(`http://127.0.0.1:${port}/graphql?${new URLSearchParams({ query: ONE })}`);
+    expect(await reply.json()).toEqual({ data: { profile: { id: 1 } } });
   });
 
   it("is shared under dedupe only by queries with the same metadata", async () => {

@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, it } from "vitest";
+import { startGateway } from "../support/gateway.js";
+import { startUpstream } from "../support/upstream.js";
 import { startBoth } from "./support.js";
 
 const posts = (directive: string, type = "User") => `
@@ -164,4 +166,27 @@ describe("batchKey", () => {
     await Promise.all([ask("ada", [1, 2]), ask("bob", [2, 3])]);
     expect(both.upstream.requests.sort()).toEqual(["GET /users?id=1&id=2", "GET /users?id=2&id=3"]);
   });
+});
+
+it("takes the first of several parameters as the key, and a key that is written out", async () => {
+  await using upstream = await startUpstream(() => [
+    { id: 2, name: "Bo" },
+    { id: 1, name: "Ann" },
+  ]);
+  await using gateway = await startGateway(`extend schema @upstream(baseURL: "${upstream.url}")
+    type Query {
+      posts: [Post] @expr(body: [{userId: 1, site: "a"}, {userId: 2, site: "a"}])
+      first: User @http(url: "/first", query: [{key: "id", value: "1"}], batchKey: ["id"])
+    }
+    type Post {
+      userId: Int
+      site: String
+      user: User @http(url: "/users?user={{.value.userId}}&site={{.value.site}}", batchKey: ["id"])
+    }
+    type User { name: String }`);
+  expect(await gateway.query("{ first { name } posts { user { name } } }")).toEqual({
+    data: { first: { name: "Ann" }, posts: [{ user: { name: "Ann" } }, { user: { name: "Bo" } }] },
+  });
+  const calls = upstream.received.filter(({ path }) => path === "/users");
+  expect(calls.map(({ query }) => [query.getAll("user"), query.getAll("site")])).toEqual([[["1", "2"], ["a"]]]);
 });

@@ -29,7 +29,6 @@ describe("checking @http, @graphQL and @upstream", () => {
     ['@http(path: "/", headers: [{key: "a", value: "1\\n2"}])', "invalid-header", "line break"],
     ['@http(path: "/", method: POST, body: "{id: {{.args.s}} }")', "invalid-body", "not JSON"],
     ['@http(path: "/{{.value.id}}", batchKey: ["id"])', "invalid-batch", "holds the key"],
-    ['@http(path: "/?a={{.value.id}}&b={{.value.org}}", batchKey: ["id"])', "invalid-batch", "several"],
     [
       '@http(path: "/", method: POST, body: ["{{.value.id}}", "{{.value.org}}"], batchKey: ["id"])',
       "invalid-batch",

@@ -5,7 +5,6 @@ import { unitOfWork } from "../shared/unit-of-work.js";
 import { Waiters } from "../shared/waiters.js";
 import { attempt, loadSettled, type Values } from "./batch.js";
 
-const MOST_BYTES = 64 << 20;
 const ENTRY_BYTES = 128;
 const SLOT_BYTES = 24;
 
@@ -35,8 +34,12 @@ export type CachePolicy = Readonly<{
 
 /** What `@cache` keeps for one generation, the least recently used going first. */
 export class ValueCache {
-  readonly #entries = new LRUCache<string, Readonly<{ value: unknown }>>({ maxSize: MOST_BYTES, ttlResolution: 0 });
+  readonly #entries: LRUCache<string, Readonly<{ value: unknown }>>;
   readonly #underWay = new Map<string, Seat>();
+
+  constructor(maxBytes: number) {
+    this.#entries = new LRUCache({ maxSize: maxBytes, ttlResolution: 0 });
+  }
 
   /** A loader with no `callKey` must not be cached, and is given back as it is. */
   around(inner: Loader, policy: CachePolicy): Loader {
@@ -107,7 +110,7 @@ export class ValueCache {
       misses.forEach(({ key }, at) => {
         if (this.#underWay.get(key)?.flight === flight) this.#underWay.delete(key);
         const size = ENTRY_BYTES + 2 * key.length + weigh(values[at]);
-        if (size <= MOST_BYTES) this.#entries.set(key, { value: values[at] }, { size, ttl: maxAgeMs });
+        if (size <= this.#entries.maxSize) this.#entries.set(key, { value: values[at] }, { size, ttl: maxAgeMs });
       });
       return values;
     };

@@ -28,7 +28,10 @@ export const openSource: OpenSource<ComposedResolver> = async (resolvers, source
   };
   const cached = resolvers.filter((resolver) => resolver.kind === "cache");
   const scopes = new Map(cached.map((resolver, index) => [resolver, index]));
-  const cache: ValueCache | undefined = cached.length > 0 ? new (await import("./cache.js")).ValueCache() : undefined;
+  const cache: ValueCache | undefined =
+    cached.length > 0
+      ? new (await import("./cache.js")).ValueCache(source.blueprint.upstream.maxCacheBytes)
+      : undefined;
 
   function planCache(resolver: CacheResolver, site: Site): Loader {
     const { inner, maxAgeMs } = resolver;

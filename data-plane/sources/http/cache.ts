@@ -6,7 +6,6 @@ import { type Outgoing, outgoingKey, Reply, type Send } from "./message.js";
 
 type Entry = Readonly<{ reply: Reply; bornAt: number; lifetimeMs: number }>;
 
-const MAX_BYTES = 64 << 20;
 const STORED_STATUSES = new Set([200, 203, 204, 404, 405, 410, 414, 501]);
 
 function cacheControl(header: Headers[string]): Map<string, string> {
@@ -47,10 +46,10 @@ function conditional(outgoing: Outgoing, { headers }: Reply): Outgoing {
   return { ...outgoing, headers: { ...outgoing.headers, ...condition } };
 }
 
-export function withHttpCache(send: Send, maxEntries: number): Send {
+export function withHttpCache(send: Send, maxEntries: number, maxBytes: number): Send {
   const entries = new LRUCache<string, Entry>({
     max: maxEntries,
-    maxSize: MAX_BYTES,
+    maxSize: maxBytes,
     sizeCalculation: ({ reply }, key) => reply.body.length + key.length,
   });
   let writes = 0;

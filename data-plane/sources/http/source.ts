@@ -109,11 +109,11 @@ export const openSource: OpenSource<HttpResolver> = async (resolvers, context) =
   const senders = new Map(resolvers.map((resolver) => [resolver, bindOutgoing(resolver, context)]));
   const origins = [...senders.values()].map(({ origin }) => origin);
   const client = openClient("http", origins, context);
-  const { httpCache } = context.blueprint.upstream;
+  const { httpCache, maxCacheBytes } = context.blueprint.upstream;
   const hasHooks = resolvers.some(({ onRequest, onResponseBody }) => onRequest ?? onResponseBody);
   const services: Services = {
     context,
-    send: httpCache > 0 ? (await import("./cache.js")).withHttpCache(client, httpCache) : client,
+    send: httpCache > 0 ? (await import("./cache.js")).withHttpCache(client, httpCache, maxCacheBytes) : client,
     inFlight: new InFlight(),
     script: hasHooks ? await openScript(context) : undefined,
   };
