@@ -1,4 +1,5 @@
-// npm run bench -- [suite…] [--rounds 3] [--seconds 4] [--warm-up 4]
+// npm run bench -- [suite…] [--rounds 3] [--seconds 4] [--warm-up 4] [--alone]
+// To profile, leave the peers out with --alone and set BENCH_NODE_FLAGS=--cpu-prof.
 import { spawnSync } from "node:child_process";
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { cpus, networkInterfaces, tmpdir } from "node:os";
@@ -22,6 +23,7 @@ const { values, positionals } = parseArgs({
     rounds: { type: "string", default: "3" },
     seconds: { type: "string", default: "4" },
     "warm-up": { type: "string", default: "4" },
+    alone: { type: "boolean" },
     isolated: { type: "boolean" },
   },
 });
@@ -61,6 +63,7 @@ const postgres = await startPostgres(folder);
 const databases = new Map();
 const rig = {
   folder,
+  alone: values.alone,
   rounds: Number(values.rounds),
   seconds: Number(values.seconds),
   warmUpSeconds: Number(values["warm-up"]),

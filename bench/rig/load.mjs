@@ -65,8 +65,9 @@ async function requireSameAnswers([first, ...others]) {
 }
 
 /** Gives each entrant's medians over rounds that alternate between them, and its highest memory. */
-export async function race(rig, entrants, { sameAnswers = true, ...options } = {}) {
-  if (sameAnswers) await requireSameAnswers(entrants);
+export async function race(rig, everyone, { sameAnswers = true, ...options } = {}) {
+  if (sameAnswers) await requireSameAnswers(everyone);
+  const entrants = rig.alone ? everyone.slice(0, 1) : everyone;
   for (const entrant of entrants) {
     entrant.server.resetPeak();
     await drive(rig, entrant, { ...options, seconds: rig.warmUpSeconds });
