@@ -27,7 +27,7 @@ export type OperationText = Readonly<{ query: string; operationName: string | un
 
 export interface Engine {
   readonly schema: GraphQLSchema;
-  /** Parses and validates, or finds the operation in the cache. */
+  /** Parses and validates, or finds the operation in the cache, which it enters when it is seen again. */
   prepare(query: string, operationName?: string): Operation | Refusal;
   /** The operations in the cache that ran most, for the next generation to warm. */
   hottest(count: number): OperationText[];

@@ -16,6 +16,7 @@ import type { ServerSettings } from "../../compiler/directives/server.js";
 import { refused } from "./errors.js";
 import { limitExceeded } from "./field-error.js";
 import type { Result } from "./result.js";
+import { allOf } from "./rules.js";
 import { measure } from "./size.js";
 import { noteCoordinates } from "./usage.js";
 
@@ -71,7 +72,7 @@ function checkDocument(
   const rules = [...LINEAR_RULES, noteConditions(conditions), noteCoordinates(coordinates)];
   if (!settings.introspection) rules.push(NoSchemaIntrospectionCustomRule);
   const options = { maxErrors: MOST_VALIDATION_ERRORS };
-  let errors = validate(schema, document, rules, options);
+  let errors = validate(schema, document, [allOf(rules)], options);
   // Only now is it certain that `measure` saw every fragment that this rule will compare.
   if (errors.length === 0 && mergesFields)
     errors = validate(schema, document, [OverlappingFieldsCanBeMergedRule], options);

@@ -8,6 +8,7 @@ import { asError } from "./field-error.js";
 import { PreparedOperation } from "./operation.js";
 import type { PlanField, Sharing } from "./port.js";
 import { SchemaIndex } from "./schema-index.js";
+import { Sightings } from "./sightings.js";
 import { Usage } from "./usage.js";
 
 /** Generating a writer costs about as much as writing this many rows without one. */
@@ -50,9 +51,12 @@ export function createEngine({
     sizeCalculation: ({ bytes }) => bytes,
   });
 
-  function prepareAnew(query: string, name: string | undefined): PreparedOperation | Refusal {
+  const sightings = new Sightings();
+
+  function prepareAnew(query: string, name: string | undefined, wanted: boolean): PreparedOperation | Refusal {
     const checked = checkOperation(index.schema, query, name, settings);
     if (!("definition" in checked)) return { kind: "refused", result: checked };
+    if (!wanted && !sightings.isRepeat(query)) return new PreparedOperation(parts, checked, () => {});
     const { operations, bytes } = cache.peek(query) ?? { operations: new Map(), bytes: query.length * BYTES.character };
     const operation = new PreparedOperation(parts, checked, (fields) => {
       const cached = cache.peek(query);
@@ -66,9 +70,9 @@ export function createEngine({
     return operation;
   }
 
-  function prepare(query: string, name?: string): PreparedOperation | Refusal {
+  function prepare(query: string, name: string | undefined, wanted: boolean): PreparedOperation | Refusal {
     try {
-      return cache.get(query)?.operations.get(name) ?? prepareAnew(query, name);
+      return cache.get(query)?.operations.get(name) ?? prepareAnew(query, name, wanted);
     } catch (error) {
       return { kind: "refused", result: parts.presenter.failed(asError(error)) };
     }
@@ -76,7 +80,7 @@ export function createEngine({
 
   return {
     schema: index.schema,
-    prepare,
+    prepare: (query, name) => prepare(query, name, false),
     hottest: (count) =>
       [...cache.entries()]
         .flatMap(([query, { operations }]) =>
@@ -86,7 +90,7 @@ export function createEngine({
         .slice(0, count)
         .map(({ query, operationName }) => ({ query, operationName })),
     warm({ query, operationName }) {
-      const operation = prepare(query, operationName);
+      const operation = prepare(query, operationName, true);
       if (operation.kind !== "refused") operation.warm();
     },
     takeUsage: () => parts.usage.take(),

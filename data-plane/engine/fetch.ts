@@ -44,7 +44,13 @@ export class Fetcher {
     if (rows.length === 0 || steps.length === 0) return NOTHING;
     const frame: Fetched[] = [];
     for (const step of steps) {
-      const fetched: Fetched = { values: NOTHING, starts: NOTHING, frame: NOTHING, branches: NOTHING };
+      const fetched: Fetched = {
+        values: NOTHING,
+        starts: NOTHING,
+        frame: NOTHING,
+        branches: NOTHING,
+        texts: undefined,
+      };
       frame.push(fetched);
       if (!this.#request.cancelled) this.#start(step, rows, fetched);
     }

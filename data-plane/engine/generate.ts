@@ -1,23 +1,48 @@
 // Generates one object's writer. The code holds only our own text and keys from the config; all that the client
 // wrote, such as aliases, comes in as values.
-import { quote } from "./leaves.js";
-import { type FieldPlan, isInherited, readOwn, type Shape, type WriteObject } from "./plan.js";
+//
+// Most of a writer's cost is joining strings. So a string's closing quote is left owing, in `open`, and goes out as
+// part of the next field's label.
+import { needsEscape } from "./leaves.js";
+import type { Output } from "./output.js";
+import {
+  type Fetched,
+  type FieldPlan,
+  isInherited,
+  type ObjectPlan,
+  readOwn,
+  type Shape,
+  type WriteObject,
+} from "./plan.js";
 import { writeField } from "./write.js";
 
-/** For each of GraphQL's scalars, the test for a value that needs no coercion, and its text. */
-const PLAIN_LEAVES: Readonly<Record<string, readonly (readonly [test: string, text: string])[]>> = {
-  String: [['typeof value === "string"', "quote(value)"]],
-  Int: [['typeof value === "number" && (value | 0) === value', "value"]],
-  Float: [["Number.isFinite(value)", "value"]],
-  Boolean: [['typeof value === "boolean"', '(value ? "true" : "false")']],
-  ID: [
-    ['typeof value === "string"', "quote(value)"],
-    ["Number.isInteger(value)", `'"' + value + '"'`],
-  ],
-};
+type Case = readonly [test: string, text: string, quoted?: true];
 
-const isObject = (name: string): string =>
-  `typeof ${name} === "object" && ${name} !== null && !(${name} instanceof Error)`;
+const TEXT: readonly Case[] = [
+  ['typeof value === "string" && !needsEscape(value)', "value", true],
+  ['typeof value === "string"', "JSON.stringify(value)"],
+];
+
+/** For each of GraphQL's scalars, the values that need no coercion. */
+const PLAIN_LEAVES: ReadonlyMap<string, readonly Case[]> = new Map<string, readonly Case[]>([
+  ["String", TEXT],
+  ["Int", [['typeof value === "number" && (value | 0) === value', "value"]]],
+  ["Float", [["Number.isFinite(value)", "value"]]],
+  ["Boolean", [['typeof value === "boolean"', '(value ? "true" : "false")']]],
+  ["ID", [...TEXT, ["Number.isInteger(value)", "value", true]]],
+]);
+
+/** Adds field `n`'s label and value to the object's text. */
+function append(n: number, text: string, quoted = false): string {
+  const [afterText, otherwise] = quoted ? [3, 2] : [1, 0];
+  return `text = text + (open ? label${n}_${afterText} : label${n}_${otherwise}) + ${text}; open = ${quoted};`;
+}
+
+/** In the order that `append` counts them. Joined, so that each is one flat string. */
+const labelsOf = ({ responseKey }: FieldPlan, n: number): string[] =>
+  ["", '"'].flatMap((opening) =>
+    ["", '"'].map((closing) => [closing, n === 0 ? '{"' : ',"', responseKey, '":', opening].join("")),
+  );
 
 function readCode({ from }: FieldPlan, n: number): string {
   switch (from.kind) {
@@ -32,23 +57,27 @@ function readCode({ from }: FieldPlan, n: number): string {
   }
 }
 
-/** A branch for each common case, which appends to `text`; each ends in `else`. */
+/** A branch for each common case; each ends in `else`. */
 function commonCases({ shape, from }: FieldPlan, n: number): string {
   const stepped = from.kind === "step" && (objectIn(shape)?.plan.steps.length ?? 0) > 0;
   const [start, below] = stepped ? ["fetched.starts[at]", "fetched.frame"] : ["0", "frame"];
   const finish = `
     if (errors.length !== mark) output.under(mark, field${n}.responseKey);
     if (written === undefined) ${shape.nonNull ? "return undefined" : 'written = "null"'};
-    text += label${n} + written;`;
+    ${append(n, "written")}`;
 
   if (shape.kind === "leaf") {
-    const plain = Object.hasOwn(PLAIN_LEAVES, shape.typeName) ? (PLAIN_LEAVES[shape.typeName] ?? []) : [];
-    return plain.map(([test, text]) => `if (${test}) text += label${n} + ${text}; else `).join("");
+    const cases = PLAIN_LEAVES.get(shape.typeName) ?? [];
+    return cases.map(([test, text, quoted]) => `if (${test}) { ${append(n, text, quoted)} } else `).join("");
   }
   if (shape.kind === "object") {
-    return `if (${isObject("value")}) {
+    const write =
+      from.kind === "step" && !stepped
+        ? `writeOnce(plan${n}, value, fetched, output)`
+        : `plan${n}.write(value, ${start}, ${below}, output)`;
+    return `if (isObject(value)) {
       const mark = errors.length;
-      written = plan${n}.write(value, ${start}, ${below}, output);
+      written = ${write};
       ${finish}
     } else `;
   }
@@ -61,7 +90,7 @@ function commonCases({ shape, from }: FieldPlan, n: number): string {
         let item = plan${n}.write(value[index], start + index, ${below}, output);
         if (errors.length !== itemMark) output.under(itemMark, index);
         if (item === undefined) ${shape.item.nonNull ? "{ written = undefined; break; }" : 'item = "null";'}
-        written += index === 0 ? item : "," + item;
+        written = index === 0 ? written + item : written + "," + item;
         if (written.length > output.mostBytes) output.tooLarge();
       }
       if (written !== undefined) written += "]";
@@ -76,24 +105,36 @@ function objectIn(shape: Shape): Extract<Shape, { kind: "object" }> | undefined 
   return shape.kind === "object" ? shape : undefined;
 }
 
+const isObject = (value: unknown): boolean => typeof value === "object" && value !== null && !(value instanceof Error);
+
 function allObjects(list: readonly unknown[]): boolean {
-  for (let at = 0; at < list.length; at++) {
-    const item = list[at];
-    if (typeof item !== "object" || item === null || item instanceof Error) return false;
-  }
+  for (let at = 0; at < list.length; at++) if (!isObject(list[at])) return false;
   return true;
+}
+
+/** For a plan with no steps. Batched parents with one key get the very same object, whose text is then made once. */
+function writeOnce(plan: ObjectPlan, row: unknown, fetched: Fetched, output: Output): string | undefined {
+  if (fetched.values.length === 1) return plan.write(row, 0, fetched.frame, output);
+  fetched.texts ??= new Map();
+  const known = fetched.texts.get(row);
+  if (known !== undefined) return known;
+  const before = output.errors.length + output.omittedErrors;
+  const text = plan.write(row, 0, fetched.frame, output);
+  // An error must be raised again at each path.
+  if (text !== undefined && output.errors.length + output.omittedErrors === before) fetched.texts.set(row, text);
+  return text;
 }
 
 function fieldCode(field: FieldPlan, n: number): string {
   const whenNull = field.shape.nonNull
     ? ""
-    : `if (value === null || value === undefined) text += label${n} + "null"; else `;
+    : `if (value === null || value === undefined) { ${append(n, '"null"')} } else `;
   return `
     ${readCode(field, n)}
     ${commonCases(field, n)}${whenNull}{
       written = writeField(field${n}, value, fetched, at, output);
       if (written === undefined) return undefined;
-      text += label${n} + written;
+      ${append(n, "written")}
     }`;
 }
 
@@ -101,22 +142,25 @@ export function generateWriter(fields: readonly FieldPlan[]): WriteObject {
   if (fields.length === 0) return () => "{}";
   const given = {
     fields,
-    // Joined, so that each is one flat string.
-    labels: fields.map(({ responseKey }, n) => [n === 0 ? '{"' : ',"', responseKey, '":'].join("")),
+    labels: fields.map(labelsOf),
     plans: fields.map(({ shape }) => objectIn(shape)?.plan),
     allObjects,
-    quote,
+    isObject,
+    needsEscape,
     readOwn,
     writeField,
+    writeOnce,
   };
+  const constants = (n: number): string =>
+    `const field${n} = fields[${n}], plan${n} = plans[${n}], [label${n}_0, label${n}_1, label${n}_2, label${n}_3] = labels[${n}];`;
   const source = `
     "use strict";
-    ${fields.map((_, n) => `const field${n} = fields[${n}], label${n} = labels[${n}], plan${n} = plans[${n}];`).join("\n")}
+    ${fields.map((_, n) => constants(n)).join("\n")}
     return function write(row, at, frame, output) {
       const errors = output.errors;
-      let text = "", value, fetched, written;
+      let text = "", open = false, value, fetched, written;
       ${fields.map(fieldCode).join("")}
-      return text + "}";
+      return text + (open ? '"}' : "}");
     };`;
   return new Function(...Object.keys(given), source)(...Object.values(given));
 }

@@ -11,7 +11,9 @@ export type WriteLeaf = (value: unknown) => string;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that JSON escapes.
 const NEEDS_ESCAPE = /[\u0000-\u001f"\\\ud800-\udfff]/;
 
-export const quote = (text: string): string => (NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`);
+export const needsEscape = (text: string): boolean => NEEDS_ESCAPE.test(text);
+
+export const quote = (text: string): string => (needsEscape(text) ? JSON.stringify(text) : `"${text}"`);
 
 /** The error for a value that does not fit the schema. */
 export const invalidValue = (message: string): FieldError => new FieldError("INVALID_VALUE", message, { status: 502 });

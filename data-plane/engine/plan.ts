@@ -48,6 +48,8 @@ export type Fetched = {
   frame: Frame;
   /** Each object's own plan and frame, for a union or an interface. */
   branches: readonly (Branch | Error)[];
+  /** The text of the objects written so far, where it depends on nothing else. */
+  texts: Map<unknown, string> | undefined;
 };
 
 export type Branch = { plan: ObjectPlan; row: unknown; at: number; frame: Frame };

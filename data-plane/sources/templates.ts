@@ -1,5 +1,6 @@
 import type { Reference, Template } from "../../compiler/template/template.js";
 import { ExactNumber, isRecord, stringifyJson } from "../../compiler/values/json.js";
+import { isInherited } from "../engine/plan.js";
 import type { Args } from "../engine/port.js";
 import type { RequestContext } from "../engine/request.js";
 
@@ -20,8 +21,15 @@ export function readKey(holder: unknown, key: string): unknown {
 
 function bindPath(path: readonly string[]): (root: unknown) => unknown {
   const [only] = path;
-  if (path.length === 1 && only !== undefined) return (root) => readKey(root, only);
-  return (root) => path.reduce(readKey, root);
+  if (path.length !== 1 || only === undefined) return (root) => path.reduce(readKey, root);
+  if (isInherited(only)) return (root) => readKey(root, only);
+  // Batches read their keys this way for every row.
+  return (root) => {
+    if (typeof root !== "object" || root === null || root instanceof Error) return readKey(root, only);
+    const value = (root as Record<string, unknown>)[only];
+    if (typeof value === "object" && value instanceof Error) throw value;
+    return value;
+  };
 }
 
 export function bindReference({ root, path }: Reference, operator: Operator): Evaluate {
@@ -46,6 +54,7 @@ export function bindReference({ root, path }: Reference, operator: Operator): Ev
 /** A value as it reads inside text: nothing for null or missing, JSON for lists and objects. */
 export function asText(value: unknown): string {
   if (typeof value === "string") return value;
+  if (Number.isFinite(value)) return String(value);
   return value === undefined || value === null ? "" : stringifyJson(value);
 }
 

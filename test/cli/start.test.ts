@@ -43,7 +43,7 @@ it.each(["1", "2"])("with %s workers, answers the request in flight when it is t
   const stopped = server.stop();
   await expect
     .poll(() =>
-      fetch(new URL("/status", url)).then(
+      fetch(new URL("/status", url), { signal: AbortSignal.timeout(1000) }).then(
         ({ status }) => status,
         () => "closed",
       ),

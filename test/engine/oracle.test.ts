@@ -38,8 +38,14 @@ describe("on generated schemas, operations and data, the answer is graphql-js's"
           load(parents, args) {
             const coordinate = `${parentType}.${field.name}`;
             if (mutates) mutations.push(coordinate);
+            // As in a batch, parents with equal values get the very same object.
+            const made = new Map();
             const values = parents
               .map((parent, at) => world.source(coordinate, parent.key, args[at]))
+              .map(
+                (value) =>
+                  made.get(JSON.stringify(value)) ?? made.set(JSON.stringify(value), value).get(JSON.stringify(value)),
+              )
               .map((value) =>
                 value === FAILS ? new FieldError("UPSTREAM_ERROR", "The source fails.") : deepFreeze(value),
               );
@@ -86,6 +92,46 @@ describe("on generated schemas, operations and data, the answer is graphql-js's"
       }
     }
   });
+});
+
+it("refuses a damaged operation exactly when graphql-js does, in its words", async () => {
+  const WORDS = [
+    "a",
+    "key",
+    "F0",
+    "T1",
+    "Node",
+    "$n",
+    "$other",
+    "n:",
+    "@skip(if: true)",
+    "@unknown",
+    "...F0",
+    "RED",
+    '"x"',
+    "null",
+    "{ a }",
+    "",
+  ];
+  const world = makeWorld("damaged", () => '@http(url: "http://127.0.0.1/")');
+  await using gateway = await startGateway(world.sdl);
+  const dice = random("damage");
+  let refusals = 0;
+  for (let at = 0; refusals < 150; at++) {
+    const words = world.operation(String(at)).query.split(/\s+/);
+    words.splice(dice.below(words.length), dice.below(2), dice.pick(WORDS));
+    const query = words.join(" ");
+    const expected = world.faultsOf(query);
+    if (!expected?.length) continue;
+    refusals++;
+    const { data, errors } = await gateway.query(query);
+    // Conflicts between fields are looked for only in an operation that is otherwise valid.
+    const others = expected.filter((message) => !message.includes("conflict"));
+    expect([data, errors.map(({ message }) => message)], query).toEqual([
+      undefined,
+      others.length > 0 ? others : expected,
+    ]);
+  }
 });
 
 /** Sources share their values between requests, so an engine that changed one would throw here. */

@@ -92,7 +92,7 @@ export function makeWorld(seed: string, directive: (coordinate: string) => strin
       if (!resolved.has(`${concrete.name}.${name}`) && !dice.chance(faultShare))
         row[name] = makeValue(type, dice, depth + 1);
     }
-    return { ...row, key: `k${dice.below(1000)}` };
+    return { ...row, key: `k${dice.below(4)}` };
   }
 
   /** What the source of a field gives. It depends on the parent and on every argument. */
@@ -127,7 +127,16 @@ export function makeWorld(seed: string, directive: (coordinate: string) => strin
     return { data: JSON.stringify(data), paths: errors.map(({ path }) => path), mutations };
   }
 
-  return { sdl, source, oracle, operation: (name: string) => makeOperation(schema, `${seed}/${name}`) };
+  /** Undefined for a syntax error. */
+  function faultsOf(query: string) {
+    try {
+      return validate(schema, parse(query)).map(({ message }) => message);
+    } catch {
+      return undefined;
+    }
+  }
+
+  return { sdl, source, oracle, faultsOf, operation: (name: string) => makeOperation(schema, `${seed}/${name}`) };
 }
 
 const VARIABLES = {

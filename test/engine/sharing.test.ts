@@ -23,6 +23,8 @@ async function serveHeld(ownerDirective: string) {
       headers: { "x-team": "a", "x-who": "me", ...headers },
       signal,
     }).then(async (response) => (await response.json()).data.pet);
+  // An operation keeps its plan from the second time that it is seen. This first time fails on its variable.
+  await ask(0.5).catch(() => {});
   const inProgress = async () =>
     Number((await (await fetch(`${gateway.url}/metrics`)).text()).match(/^gqlforge_requests_in_\w+ (\d+)/m)[1]) - 1;
   const calls = (path: string) => upstream.received.filter((request) => request.path === path).length;

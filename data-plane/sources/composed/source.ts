@@ -45,10 +45,15 @@ export const openSource: OpenSource<ComposedResolver> = async (resolvers, source
     );
   }
 
+  // An expression does not depend on the selection, so all plans share its loader.
+  const expressions = new Map<Resolver, Loader>();
   return (resolver, site) => {
     switch (resolver.kind) {
-      case "expr":
-        return planExpr(resolver.body, context.operator);
+      case "expr": {
+        const loader = expressions.get(resolver) ?? planExpr(resolver.body, context.operator);
+        expressions.set(resolver, loader);
+        return loader;
+      }
       case "call": {
         const loader = planCall(resolver, site, context);
         return site.mutates && resolver.steps.length > 1 ? asOneUnit(loader) : loader;
