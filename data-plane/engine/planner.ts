@@ -110,7 +110,7 @@ export class Planner {
     const readParent: Loader = { load: loadKey(key), keyOf };
     const planned = field.resolver !== undefined || field.guard !== undefined;
     const loader = planned
-      ? this.#options.planField({ parentType, field, selection, mutates }, readParent)
+      ? this.#options.planField({ parentType, field, selection, mutates, selected: true }, readParent)
       : readParent;
     const shape = this.#planShape(field.type, field, selection, loader.keyOf);
     this.#calls.add(this.#options.sharing?.callsOf(field, loader) ?? "own");

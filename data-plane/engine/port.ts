@@ -73,6 +73,8 @@ export type Site = Readonly<{
   selection: Selection | undefined;
   /** True for a field of the mutation root: never cached, merged or retried. */
   mutates: boolean;
+  /** True when the client selected this very field, so that no other field's resolver takes its value. */
+  selected?: true;
 }>;
 
 /** Called once a plan, for fields with a resolver or a guard. `readParent` loads a field that has no resolver. */

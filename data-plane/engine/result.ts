@@ -14,6 +14,8 @@ export type Result = Readonly<{
   errors: readonly ResponseError[];
   /** 200 with no errors, else the highest status among them. Below 500, all are the client's own mistakes. */
   status: number;
+  /** True when other requests may get this very object. */
+  shared?: true;
 }>;
 
 export function printResult({ data, errors }: Result): string {

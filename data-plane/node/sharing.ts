@@ -30,7 +30,7 @@ export function shareOperations({ headers, upstream, script }: Blueprint): Shari
         ]);
       return inFlight.run(key, request, async (shared) => {
         shared.variables = variables;
-        return work(shared);
+        return { ...(await work(shared)), shared: true };
       });
     },
   };

@@ -139,7 +139,7 @@ export class Exchange implements Pending, Reply {
   }
 
   /** `verdict` is the status that the result deserves, where GraphQL sends errors under a 200. */
-  reply(status: number, body: string, verdict = status): void {
+  reply(status: number, body: string | Buffer, verdict = status): void {
     if (this.#finished) return;
     this.#finish(status, verdict);
     this.#status = status;
@@ -191,7 +191,7 @@ export class Exchange implements Pending, Reply {
     }
   }
 
-  #compress(body: string): void {
+  #compress(body: string | Buffer): void {
     this.addHeaders("vary", "accept-encoding");
     const encoding = encodingFor(this.request.headers["accept-encoding"] ?? "");
     if (encoding === "identity") return void this.host.traffic.flushSoon(this);

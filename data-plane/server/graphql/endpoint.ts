@@ -64,16 +64,28 @@ function serveOne(exchange: Exchange, params: Params): void {
   streamEvents(exchange, { ...params, query: query as string, headers });
 }
 
+const encoded = new WeakMap<Result, Buffer>();
+
+/** A result that several requests share is encoded once. */
+function bodyOf(result: Result): string | Buffer {
+  if (!result.shared) return printResult(result);
+  let bytes = encoded.get(result);
+  if (!bytes) {
+    bytes = Buffer.from(printResult(result));
+    encoded.set(result, bytes);
+  }
+  return bytes;
+}
+
 function answer(exchange: Exchange, result: Result): void {
-  const text = printResult(result);
   if (acceptedBy(exchange.request.headers.accept).json === undefined) {
     exchange.contentType = EVENT_STREAM_TYPE;
-    return void exchange.reply(200, printOnlyEvent(text), result.status);
+    return void exchange.reply(200, printOnlyEvent(printResult(result)), result.status);
   }
   // Clients of plain JSON cannot tell our 4xx from a proxy's, so the specification has them get a 200.
   const ok = result.data !== undefined || (exchange.contentType === JSON_TYPE && result.status < 500);
   if (result.data === undefined) exchange.addHeaders("cache-control", "no-store");
-  exchange.reply(ok ? 200 : result.status, text, result.status);
+  exchange.reply(ok ? 200 : result.status, bodyOf(result), result.status);
 }
 
 function serveBatch(exchange: Exchange, items: readonly unknown[]): void {

@@ -15,7 +15,7 @@ export const encodingFor = remembering((acceptEncoding): Encoding | "identity" =
 });
 
 // Low levels: on JSON the higher ones cost several times the work for a few percent.
-export const compress = (body: string, encoding: Encoding): Promise<Buffer> =>
+export const compress = (body: string | Buffer, encoding: Encoding): Promise<Buffer> =>
   encoding === "gzip"
     ? promisify(gzip)(body, { level: 3 })
     : promisify(brotliCompress)(body, { params: { [constants.BROTLI_PARAM_QUALITY]: 3 } });

@@ -1,7 +1,7 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
 import { mayBeRead, SAFE_METHODS } from "../../../compiler/http/methods.js";
 import { stringifyJson } from "../../../compiler/values/json.js";
-import type { Args, Loader } from "../../engine/port.js";
+import { type Args, type Loader, propertiesRead, type Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { callWithJsonText, openScript } from "../js/script.js";
 import { InFlight } from "../shared/in-flight.js";
@@ -13,6 +13,7 @@ import { type Call, loadDistinct, loadEach } from "./each-call.js";
 import { applyOnRequest, type Hook } from "./hooks.js";
 import { type Finish, type Outgoing, outgoingKey, Reply, readJson, type Send, statusError } from "./message.js";
 import { bindOutgoing, type Sender } from "./outgoing.js";
+import { skimmer } from "./skim.js";
 import { planStream } from "./stream.js";
 
 type Script = Awaited<ReturnType<typeof openScript>>;
@@ -24,6 +25,9 @@ type Services = Readonly<{
   inFlight: InFlight<unknown>;
   script: Script | undefined;
 }>;
+
+/** With `keys`, nothing else of a JSON reply is read. */
+type Fetching = Readonly<{ onRequest: Hook | undefined; dedupe: boolean; keys: readonly string[] | undefined }>;
 
 function readText(reply: Reply, outgoing: Outgoing): string | undefined {
   if (!reply.ok) throw statusError(reply, outgoing);
@@ -37,9 +41,10 @@ function readNothing(reply: Reply, outgoing: Outgoing): undefined {
 const READERS = { JSON: readJson, TEXT: readText, NONE: readNothing };
 
 /** Gives a reply's value, or undefined for an empty one. */
-function bindFetch({ response }: HttpResolver, onRequest: Hook | undefined, dedupe: boolean, services: Services): Call {
+function bindFetch({ response }: HttpResolver, { onRequest, dedupe, keys }: Fetching, services: Services): Call {
   const { send, inFlight } = services;
-  const read = READERS[response];
+  const parse = keys && skimmer(keys);
+  const read = parse ? (reply: Reply, outgoing: Outgoing) => readJson(reply, outgoing, parse) : READERS[response];
   const direct: Call = (outgoing, request) =>
     send(outgoing, request).then((reply) => {
       request.onUpstreamHeaders?.(reply.headers);
@@ -66,14 +71,20 @@ function bindFinish({ select, onResponseBody }: HttpResolver, { context, script 
   };
 }
 
-function createLoader(resolver: HttpResolver, sender: Sender, mutates: boolean, services: Services): Loader {
+function createLoader(
+  resolver: HttpResolver,
+  sender: Sender,
+  mutates: boolean,
+  services: Services,
+  keys?: readonly string[],
+): Loader {
   const { context, script } = services;
   const { batch, call, onRequest: name } = resolver;
   const build = sender.builder(!mutates && (SAFE_METHODS.has(call.method) || batch !== undefined));
   const reads = !mutates && mayBeRead(call.method);
   const onRequest = script && name ? { name, call: (argument: unknown) => script.call(name, argument) } : undefined;
   const dedupe = reads && resolver.dedupe;
-  const fetch = bindFetch(resolver, onRequest, dedupe, services);
+  const fetch = bindFetch(resolver, { onRequest, dedupe, keys }, services);
   const finish = bindFinish(resolver, services);
 
   const whenEmpty = resolver.returns === "boolean" ? true : null;
@@ -105,6 +116,20 @@ function createLoader(resolver: HttpResolver, sender: Sender, mutates: boolean, 
   };
 }
 
+/** The keys that a place reads of a reply, if the reply goes to that place and to nothing else. */
+function keysRead(
+  resolver: HttpResolver,
+  { field, selection, selected }: Site,
+  { blueprint }: SourceContext,
+): string[] | undefined {
+  const { response, batch, dedupe, select, onResponseBody } = resolver;
+  const isShared = batch !== undefined || dedupe || !selected || field.resolver !== resolver;
+  if (isShared || select || onResponseBody || response !== "JSON") return undefined;
+  if (!selection || blueprint.schema.types.get(selection.typeName)?.kind !== "object") return undefined;
+  const keys = propertiesRead(selection, selection.typeName);
+  return keys === "all" ? undefined : [...keys];
+}
+
 export const openSource: OpenSource<HttpResolver> = async (resolvers, context) => {
   const senders = new Map(resolvers.map((resolver) => [resolver, bindOutgoing(resolver, context)]));
   const origins = [...senders.values()].map(({ origin }) => origin);
@@ -117,14 +142,16 @@ export const openSource: OpenSource<HttpResolver> = async (resolvers, context) =
     inFlight: new InFlight(),
     script: hasHooks ? await openScript(context) : undefined,
   };
-  // A loader does not depend on the selection, so all plans share it, and with it its batches.
+  // Where a loader does not depend on the selection, all plans share it, and with it its batches.
   const readers = new Map<HttpResolver, Loader>();
   const writers = new Map<HttpResolver, Loader>();
-  return (resolver, { mutates }) => {
+  return (resolver, site) => {
+    const { mutates } = site;
+    const sender = senders.get(resolver) ?? bindOutgoing(resolver, context);
+    const keys = keysRead(resolver, site, context);
+    if (keys) return createLoader(resolver, sender, mutates, services, keys);
     const loaders = mutates ? writers : readers;
-    const loader =
-      loaders.get(resolver) ??
-      createLoader(resolver, senders.get(resolver) ?? bindOutgoing(resolver, context), mutates, services);
+    const loader = loaders.get(resolver) ?? createLoader(resolver, sender, mutates, services);
     loaders.set(resolver, loader);
     return loader;
   };

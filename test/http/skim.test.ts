@@ -1,0 +1,72 @@
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { startGateway } from "../support/gateway.js";
+import { startUpstream } from "../support/upstream.js";
+
+/** Makes a reply long enough, and little enough of it wanted, to be skimmed. */
+const FILLER = 'a "long" \\ text, [with] {brackets} '.repeat(200);
+
+async function serveText() {
+  const reply = { text: "" };
+  const upstream = await startUpstream((_, response) => response.end(reply.text));
+  const gateway = await startGateway(`
+    schema { query: Query }
+    type Query { rows: [[Row]] @http(url: "${upstream.url}") kept: [[Row]] @http(url: "${upstream.url}") @cache(maxAge: 60000) }
+    type Row { a: JSON b: JSON unseen: JSON @omit copy: JSON @expr(body: "{{.value.unseen}}") }`);
+  let asked = 0;
+  return {
+    /** Each call has a plan of its own, since a plan stops skimming after a reply that it could not. */
+    ask(text: string, selection = "rows { a b copy }") {
+      reply.text = text;
+      return gateway.queryText(`query Q${++asked} { ${selection} }`);
+    },
+    async [Symbol.asyncDispose]() {
+      await gateway[Symbol.asyncDispose]();
+      await upstream[Symbol.asyncDispose]();
+    },
+  };
+}
+
+it("reads from a large reply the same values that JSON.parse does", async () => {
+  await using api = await serveText();
+  const tricky = fc.string({ unit: fc.constantFrom('"', "\\", "]", "}", ",", "\n", "é", "😀", "a") });
+  const value = fc.oneof(fc.jsonValue({ maxDepth: 3 }), tricky, fc.array(tricky), fc.nat(), fc.integer());
+  const row = fc.dictionary(fc.constantFrom("a", "b", "unseen", "aa", "c", ""), value);
+  const property = fc.asyncProperty(
+    fc.array(fc.array(fc.option(row))),
+    fc.constantFrom("", "\t", " \r\n"),
+    async (lists, indent) => {
+      const text = JSON.stringify([[{ filler: FILLER }], ...lists], null, indent);
+      const rows = JSON.parse(text).map((list) =>
+        list.map((one) => one && { a: one.a ?? null, b: one.b ?? null, copy: one.unseen ?? null }),
+      );
+      expect(await api.ask(text)).toBe(JSON.stringify({ data: { rows } }));
+    },
+  );
+  await fc.assert(property, { seed: 7, numRuns: 200 });
+});
+
+it("keeps digits, escaped keys and the last of two equal keys, and refuses what is broken", async () => {
+  await using api = await serveText();
+  const within = (members: string) => `[[{"filler":${JSON.stringify(FILLER)},${members}}]]`;
+  const answer = (a: string) => `{"data":{"rows":[[{"a":${a},"b":null,"copy":null}]]}}`;
+  expect(await api.ask(within('"a":9007199254740993'))).toBe(answer("9007199254740993"));
+  expect(await api.ask(within('"\\u0061":1'))).toBe(answer("1"));
+  expect(await api.ask(within('"a":1,"a":0'))).toBe(answer("0"));
+  for (const broken of [
+    within('"a":01'),
+    within('"a":'),
+    within('"a":1,'),
+    within('"c":[1'),
+    within('"a":1').slice(0, -1),
+    `${within('"a":1')}x`,
+  ]) {
+    expect(await api.ask(broken)).toContain("is not valid JSON");
+  }
+});
+
+it("caches a reply whole, whatever the first client selected", async () => {
+  await using api = await serveText();
+  await api.ask(JSON.stringify([[{ a: 1, b: 2, filler: FILLER }]]), "kept { a }");
+  expect(await api.ask("[]", "kept { b }")).toBe('{"data":{"kept":[[{"b":2}]]}}');
+});
