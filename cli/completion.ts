@@ -16,7 +16,9 @@ function nextWords({ commands }: Config): Map<string, string[]> {
     for (const flag of [...Object.keys(flags), "help"]) add(words, `--${flag}`);
   }
   // Longest first, since the first match wins.
-  return new Map([...next].sort(([a], [b]) => b.length - a.length).map(([words, choices]) => [words, [...choices].sort(flagsLast)]));
+  return new Map(
+    [...next].sort(([a], [b]) => b.length - a.length).map(([words, choices]) => [words, [...choices].sort(flagsLast)]),
+  );
 }
 
 function bash(next: ReadonlyMap<string, string[]>): string {

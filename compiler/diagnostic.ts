@@ -1,6 +1,11 @@
 /** Lines and columns count from 1. `file` is a path in the bundle. */
 export type SourceSpan = Readonly<{ file: string; line: number; column: number; length?: number }>;
 
+export function positionAt(text: string, offset: number): Pick<SourceSpan, "line" | "column"> {
+  const lines = text.slice(0, offset).split("\n");
+  return { line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+}
+
 export type Problem = Readonly<{
   /** Stable and kebab-case, such as `unknown-column`. */
   code: string;

@@ -3,6 +3,7 @@ import { fieldFinder } from "../blueprint/lookup.js";
 import type { Resolver } from "../blueprint/resolver.js";
 import { type Field, isList, listDepth, type SchemaTypes, typeNameOf } from "../blueprint/types.js";
 import type { Problem } from "../diagnostic.js";
+import { addToGroup } from "../group.js";
 import { referencesOf, type Template } from "../template/template.js";
 import { exampleQuery, type Step } from "./example-query.js";
 
@@ -116,8 +117,7 @@ export function findNPlusOne(schema: SchemaTypes): Problem[] {
   const growth = new Growth(schema);
   const implementers = new Map<string, string[]>();
   for (const type of schema.types.values())
-    for (const name of type.kind === "object" ? type.interfaces : [])
-      if (!implementers.get(name)?.push(type.name)) implementers.set(name, [type.name]);
+    for (const name of type.kind === "object" ? type.interfaces : []) addToGroup(implementers, name, type.name);
 
   const places = new Map<string, Place>();
   const reach = (place: Place): void => {

@@ -22,6 +22,7 @@ import {
   isUnionType,
   print,
 } from "graphql";
+import { addToGroup } from "../group.js";
 
 export type Change = Readonly<{
   /** A `breaking` change fails requests that worked; a `risky` one changes what they get. */
@@ -106,10 +107,7 @@ const isRequired = (input: Input) => isNonNullType(input.type) && input.defaultV
 /** For each type, the fields, arguments and input fields that have it: a request meets a type through one of them. */
 function indexEntrances(schema: GraphQLSchema): (type: GraphQLNamedType) => string[] {
   const entrances = new Map<string, string[]>();
-  const add = (type: GraphQLType, coordinate: string) => {
-    const { name } = getNamedType(type);
-    entrances.set(name, [...(entrances.get(name) ?? []), coordinate]);
-  };
+  const add = (type: GraphQLType, coordinate: string) => addToGroup(entrances, getNamedType(type).name, coordinate);
   for (const type of ownTypes(schema)) {
     if (!hasFields(type) && !isInputObjectType(type)) continue;
     for (const field of Object.values<GraphQLField<unknown, unknown> | GraphQLInputField>(type.getFields())) {

@@ -10,7 +10,7 @@ import { type Change, diffSchemas } from "./schema-diff.js";
 export type Surface = Readonly<{
   sdl: string;
   routes: readonly RouteContract[];
-  /** The fields that routes leave out of their default replies. Absent with no routes, and from the earliest events. */
+  /** The fields that routes leave out of their default replies. Absent with no routes. */
   fetched?: readonly string[];
 }>;
 
@@ -27,7 +27,7 @@ export const surfaceOf = ({ schema, routes }: Blueprint): Surface => ({
 
 export function diffSurfaces(before: Surface, after: Surface): Change[] {
   if (isDeepStrictEqual(before, after)) return [];
-  const read = ({ sdl, routes, fetched = after.fetched }: Surface) => ({
+  const read = ({ sdl, routes, fetched }: Surface) => ({
     schema: parseSchema(sdl, { assumeValid: true, noLocation: true }),
     routes,
     fetched: new Set(fetched),

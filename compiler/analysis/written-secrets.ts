@@ -1,5 +1,5 @@
 import type { Bundle } from "../bundle/bundle.js";
-import type { Diagnostic } from "../diagnostic.js";
+import { type Diagnostic, positionAt } from "../diagnostic.js";
 import { findSecrets } from "../secrets.js";
 
 export const WRITTEN_SECRET = "written-secret";
@@ -12,16 +12,15 @@ export function writtenSecrets({ files }: Bundle): Diagnostic[] {
   return Object.entries(files)
     .filter(([file]) => !NOT_CONFIG.test(file))
     .flatMap(([file, { text }]) =>
-      findSecrets(text).map(({ start }): Diagnostic => {
-        const lines = text.slice(0, start).split("\n");
-        return {
+      findSecrets(text).map(
+        ({ start }): Diagnostic => ({
           severity: "warning",
           code: WRITTEN_SECRET,
           message: "A password or token is written in the config, and a push keeps it in the history for good.",
-          at: { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 },
+          at: { file, ...positionAt(text, start) },
           frame: "",
           hint: "Write {{.env.NAME}} in its place, and set that variable on the nodes.",
-        };
-      }),
+        }),
+      ),
     );
 }

@@ -1,11 +1,11 @@
 import { type ConstValueNode, Kind, print } from "graphql";
 import { argumentOf, type ConfigField, type ConfigType, type ConfigValue, type Declared } from "../config/model.js";
-import { STANDARD_SCALARS } from "../config/positions.js";
 import { withAddedFields } from "../directives/add-field.js";
 import { checkCacheUses } from "../directives/cache.js";
 import type { ConfigContext } from "../directives/directive.js";
 import type { Auth } from "../directives/protected.js";
 import { resolverDirectives } from "../directives/registry.js";
+import { standardScalars } from "../values/scalars.js";
 import { innerResolvers, targetsOf } from "./composed.js";
 import { fieldFinder } from "./lookup.js";
 import { type Resolving, resolveField, rootOf } from "./resolve-field.js";
@@ -206,7 +206,7 @@ function withCalledReads(schema: SchemaTypes): Map<string, NamedType> {
 /** Every type of the config with its resolvers and guards, and those built-in scalars that it uses. */
 export function buildTypes(resolving: Resolving, auth: Auth): Map<string, NamedType> {
   const all = [...resolving.config.types.values()];
-  const isNeeded = ({ name }: ConfigType): boolean => !STANDARD_SCALARS.has(name);
+  const isNeeded = ({ name }: ConfigType): boolean => !standardScalars.has(name);
   const types = new Map(all.filter(isNeeded).map((type) => [type.name, namedTypeOf(type, resolving, auth)]));
   return withCalledReads({ roots: resolving.config.roots, types });
 }

@@ -1,13 +1,11 @@
 import { Kind, print } from "graphql";
-import { type Field, type InputValue, type NamedType, printTypeRef, type SchemaTypes } from "./types.js";
+import { type Field, type InputValue, type NamedType, printTypeRef, type SchemaTypes, USUAL_ROOTS } from "./types.js";
 import { visibleTypes } from "./visible.js";
 
 /** The directives to print on the element at these names: a type, its member, and that member's argument. */
 export type Annotate = (...names: readonly string[]) => readonly string[];
 
 type Member = Readonly<{ name: string; description?: string; deprecationReason?: string }>;
-
-const USUAL_ROOTS = { query: "Query", mutation: "Mutation", subscription: "Subscription" };
 
 const quote = (value: string): string => print({ kind: Kind.STRING, value });
 const indent = (text: string): string => text.replace(/^/gm, "  ");

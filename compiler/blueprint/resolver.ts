@@ -3,8 +3,8 @@ import type { GrpcResolver } from "../directives/grpc.js";
 import type { HttpResolver } from "../directives/http.js";
 import type { JsResolver } from "../directives/js.js";
 import type { ListenResolver } from "../directives/listen.js";
-import type { PostgresResolver } from "../directives/postgres.js";
 import type { S3Resolver } from "../directives/s3.js";
+import type { PostgresResolver } from "../postgres/model.js";
 import { type ComposedResolver, innerResolvers } from "./composed.js";
 import type { SchemaTypes } from "./types.js";
 

@@ -1,13 +1,11 @@
 import {
   __InputValue,
-  GraphQLBoolean,
   GraphQLEnumType,
   type GraphQLFieldConfigMap,
   type GraphQLInputField,
   type GraphQLInputFieldConfigMap,
   GraphQLInputObjectType,
   type GraphQLInputType,
-  GraphQLInt,
   GraphQLInterfaceType,
   GraphQLList,
   type GraphQLNamedType,
@@ -15,7 +13,6 @@ import {
   GraphQLObjectType,
   type GraphQLOutputType,
   GraphQLSchema,
-  GraphQLString,
   type GraphQLType,
   GraphQLUnionType,
   getNamedType,
@@ -23,11 +20,9 @@ import {
   print,
   valueFromAST,
 } from "graphql";
-import { builtInScalars, exactFloat, exactId, opaqueScalar } from "../values/scalars.js";
+import { builtInScalars, opaqueScalar, standardScalars } from "../values/scalars.js";
 import type { Field, InputValue, NamedType, SchemaTypes, TypeRef } from "./types.js";
 import { visibleTypes } from "./visible.js";
-
-const STANDARD_SCALARS = [GraphQLInt, exactFloat, GraphQLString, GraphQLBoolean, exactId];
 
 // graphql-js prints a default from its value, which turns a JSON object or a long number into a string.
 const defaultValueField = __InputValue.getFields().defaultValue;
@@ -43,7 +38,7 @@ if (defaultValueField && printFromValue) {
 export function buildSchema(schemaTypes: SchemaTypes, { assumeValid = false } = {}): GraphQLSchema {
   const { description, roots } = schemaTypes;
   const types = visibleTypes(schemaTypes);
-  const built = new Map<string, GraphQLNamedType>(STANDARD_SCALARS.map((type) => [type.name, type]));
+  const built = new Map<string, GraphQLNamedType>(standardScalars);
 
   function named<Type extends GraphQLNamedType>(name: string): Type {
     const type = built.get(name) ?? builtInScalars.get(name);

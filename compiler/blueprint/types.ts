@@ -76,6 +76,8 @@ export type SchemaTypes = Readonly<{
   types: ReadonlyMap<string, NamedType>;
 }>;
 
+export const USUAL_ROOTS = { query: "Query", mutation: "Mutation", subscription: "Subscription" } as const;
+
 export const typeNameOf = (type: TypeRef): string => (type.kind === "named" ? type.name : typeNameOf(type.of));
 export const nullableOf = (type: TypeRef): TypeRef => (type.kind === "nonNull" ? type.of : type);
 export const isList = (type: TypeRef): boolean => nullableOf(type).kind === "list";

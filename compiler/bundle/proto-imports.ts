@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { positionAt } from "../diagnostic.js";
 
 export type ProtoFile = Readonly<{ path: string; text: string }>;
 
@@ -50,6 +51,6 @@ export async function followProtoImports(
   for (const { path: importer, text } of files)
     for (const { 1: name, index } of text.matchAll(IMPORT))
       if (name !== undefined && !(await find(name, importer)))
-        unresolved.push({ name, importer, line: text.slice(0, index).split("\n").length });
+        unresolved.push({ name, importer, line: positionAt(text, index).line });
   return { files, unresolved };
 }

@@ -1,4 +1,5 @@
 import { Failure, messageOf } from "../failure.js";
+import { groupBy } from "../group.js";
 import type { Catalog, Column, ColumnType, ForeignKey, Table } from "./catalog.js";
 import type { Environment } from "./connection/parameters.js";
 import { connectionConfig, describeDatabase } from "./connection.js";
@@ -19,15 +20,8 @@ type Types = ReadonlyMap<string, TypeRow>;
 
 const commented = (comment: string | null): { comment?: string } => (comment === null ? {} : { comment });
 
-function byRelation<Row extends { relation: string }>(rows: readonly Row[] | null): Map<string, Row[]> {
-  const groups = new Map<string, Row[]>();
-  for (const row of rows ?? []) {
-    const group = groups.get(row.relation) ?? [];
-    group.push(row);
-    groups.set(row.relation, group);
-  }
-  return groups;
-}
+const byRelation = <Row extends { relation: string }>(rows: readonly Row[] | null): Map<string, Row[]> =>
+  groupBy(rows ?? [], ({ relation }) => relation);
 
 function typeOf(id: string, types: Types): ColumnType {
   const type = types.get(id);

@@ -1,12 +1,14 @@
 import { isList, type SchemaTypes, typeNameOf } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { resolverDirectives } from "../directives/registry.js";
+import { addToGroup } from "../group.js";
 import type { DeclaredField, DeclaredType } from "./declared.js";
 import type { ConfigFile } from "./files.js";
+import { splitByPosition } from "./input-twins.js";
 import { mergeTypes } from "./merge.js";
 import { argumentOf, type ConfigField, type ConfigType } from "./model.js";
 import { checkName } from "./names.js";
-import { resolveNames, splitByPosition } from "./positions.js";
+import { resolveNames } from "./resolve-names.js";
 import { findRoots } from "./roots.js";
 import { isKnownDirective } from "./uses.js";
 
@@ -101,8 +103,7 @@ export function mergeConfig(files: readonly ConfigFile[], start: SourceSpan, rep
 
   const implementers = new Map<string, string[]>();
   for (const { name, kind, interfaces } of declared.values())
-    for (const parent of kind === "object" ? interfaces : [])
-      if (!implementers.get(parent)?.push(name)) implementers.set(parent, [name]);
+    for (const parent of kind === "object" ? interfaces : []) addToGroup(implementers, parent, name);
   const isGroup = groupTest(declared, roots.query);
   const types = new Map<string, ConfigType>();
   for (const type of declared.values()) {

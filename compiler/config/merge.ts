@@ -2,6 +2,7 @@ import { isTypeDefinitionNode, isTypeExtensionNode, Kind } from "graphql";
 import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { resolverDirectives } from "../directives/registry.js";
+import { groupBy } from "../group.js";
 import { type Declaration, type DeclaredField, type DeclaredType, declareType } from "./declared.js";
 import type { ConfigFile } from "./files.js";
 import { isKnownDirective, isRepeatable } from "./uses.js";
@@ -27,8 +28,7 @@ function mergeByName<Item extends Declaration>(
   items: readonly Item[],
   merge: (all: [Item, ...Item[]]) => Item,
 ): Item[] {
-  const groups = new Map<string, [Item, ...Item[]]>();
-  for (const item of items) if (!groups.get(item.name)?.push(item)) groups.set(item.name, [item]);
+  const groups = groupBy(items, ({ name }) => name);
   return [...groups.values()].map((all) => (all.length === 1 ? all[0] : merge(all)));
 }
 

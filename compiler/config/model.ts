@@ -4,7 +4,8 @@ import type { SourceSpan } from "../diagnostic.js";
 
 /**
  * One use of a directive. `args` are coerced to its definition: keys in camelCase, enums as strings, defaults filled
- * in, a single value wrapped where a list is due. `JSON` arguments keep their keys as written.
+ * in, a single value wrapped where a list is due. An optional argument that is null is left out. `JSON` arguments
+ * keep their keys as written.
  */
 export type DirectiveUse<Args = Readonly<Record<string, unknown>>> = Readonly<{
   name: string;

@@ -1,13 +1,12 @@
 import { Kind } from "graphql";
-import type { SchemaTypes } from "../blueprint/types.js";
+import { type SchemaTypes, USUAL_ROOTS } from "../blueprint/types.js";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { resolverDirectives } from "../directives/registry.js";
 import { type DeclaredType, emptyType } from "./declared.js";
 import type { ConfigFile } from "./files.js";
 import { spanOfNode } from "./written.js";
 
-const USUAL_NAMES = { query: "Query", mutation: "Mutation", subscription: "Subscription" } as const;
-type Operation = keyof typeof USUAL_NAMES;
+type Operation = keyof typeof USUAL_ROOTS;
 
 const isEntity = ({ kind, directives }: DeclaredType): boolean =>
   kind === "object" && directives.some(({ name }) => name === "key" || resolverDirectives.has(name));
@@ -39,10 +38,10 @@ export function findRoots(
       } else named.set(operation, { name, at });
     }
   }
-  if (!named.has("query") && !types.has(USUAL_NAMES.query) && [...types.values()].some(isEntity))
-    types.set(USUAL_NAMES.query, emptyType("object", USUAL_NAMES.query, start));
+  if (!named.has("query") && !types.has(USUAL_ROOTS.query) && [...types.values()].some(isEntity))
+    types.set(USUAL_ROOTS.query, emptyType("object", USUAL_ROOTS.query, start));
   const rootOf = (operation: Operation): string | undefined => {
-    const { name, at } = named.get(operation) ?? { name: USUAL_NAMES[operation], at: start };
+    const { name, at } = named.get(operation) ?? { name: USUAL_ROOTS[operation], at: start };
     const type = types.get(name);
     if (type?.kind === "object") {
       if (named.has(operation) || !defined || operation === "query") return name;
@@ -63,7 +62,7 @@ export function findRoots(
     }
     return undefined;
   };
-  const [query = USUAL_NAMES.query, mutation, subscription] = (["query", "mutation", "subscription"] as const).map(
+  const [query = USUAL_ROOTS.query, mutation, subscription] = (["query", "mutation", "subscription"] as const).map(
     rootOf,
   );
   return { description, roots: { query, mutation, subscription } };

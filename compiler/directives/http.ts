@@ -161,13 +161,12 @@ function compileCall(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpCa
       at: use.spanOf("bodyStyles"),
       hint: "Add encoding: ApplicationXWwwFormUrlencoded or MultipartFormData, or remove bodyStyles.",
     });
-  const hasBody = args.body !== undefined && args.body !== null;
   const rest = {
     method: args.method ?? "GET",
     query: [...(compiled?.parameters ?? []), ...compileQuery(use, context)],
     headers: compileHeaders(use, "headers", context),
     cookies: compileHeaders(use, "cookies", context),
-    body: hasBody ? compileBody(args.body, encoding, use.spanOf("body"), context) : undefined,
+    body: args.body === undefined ? undefined : compileBody(args.body, encoding, use.spanOf("body"), context),
     encoding,
     bodyStyles: compileBodyStyles(use, context),
   };
@@ -183,8 +182,8 @@ function returnsOf({ field }: FieldContext): HttpResolver["returns"] {
 function compile(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpResolver | undefined {
   const { args } = use;
   const whole = compileCall(use, context);
-  const hasSelect = args.select !== undefined && args.select !== null;
-  const select = hasSelect ? context.template(args.select, use.spanOf("select"), { over: "result" }) : undefined;
+  const select =
+    args.select === undefined ? undefined : context.template(args.select, use.spanOf("select"), { over: "result" });
   for (const hook of ["onRequest", "onResponseBody"] as const) {
     const name = args[hook];
     if (name) requireFunction(context.config, name, use.spanOf(hook));
@@ -215,7 +214,7 @@ function compile(use: DirectiveUse<HttpArgs>, context: FieldContext): HttpResolv
     returns: returnsOf(context),
     select,
     onRequest: args.onRequest ?? context.upstream.onRequest,
-    onResponseBody: args.onResponseBody ?? undefined,
+    onResponseBody: args.onResponseBody,
   };
 }
 

@@ -5,8 +5,6 @@ import { suggest } from "../suggest.js";
 import type { CallPattern, ConfigContext, ResolverDirective } from "./directive.js";
 import { integerOption, readLinkOptions } from "./link-options.js";
 
-export type { Script };
-
 export type JsResolver = Readonly<{ kind: "js"; name: string; calls: CallPattern }>;
 
 const IDENTIFIER = /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u;
@@ -15,7 +13,7 @@ const DECLARED_FUNCTION = /\bfunction\s+([\w$]+)/g;
 type Loaded = Readonly<{ script: Script; sandbox: Sandbox }>;
 
 /** Hooks are named all over a config, some of them before the script has run; those wait in `early`. */
-type Progress = { loading?: Promise<Script | undefined>; loaded?: Loaded; early: [name: string, at: SourceSpan][] };
+type Progress = { loaded?: Loaded; early: [name: string, at: SourceSpan][] };
 const progressByConfig = new WeakMap<ConfigContext, Progress>();
 
 function progressOf(config: ConfigContext): Progress {
@@ -81,14 +79,11 @@ async function loadScript(config: ConfigContext): Promise<Loaded | undefined> {
 }
 
 /** Runs the linked script's top level once, to see that it loads and what it declares. */
-export function compileScript(config: ConfigContext): Promise<Script | undefined> {
+export async function compileScript(config: ConfigContext): Promise<Script | undefined> {
   const progress = progressOf(config);
-  progress.loading ??= loadScript(config).then((loaded) => {
-    progress.loaded = loaded;
-    if (loaded) for (const [name, at] of progress.early) requireFunction(config, name, at);
-    return loaded?.script;
-  });
-  return progress.loading;
+  progress.loaded = await loadScript(config);
+  if (progress.loaded) for (const [name, at] of progress.early) requireFunction(config, name, at);
+  return progress.loaded?.script;
 }
 
 export const jsDirective: ResolverDirective<{ name: string }> = {

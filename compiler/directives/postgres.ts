@@ -3,15 +3,13 @@ import { chooseKeys, readCalls, withPadding } from "../postgres/batching.js";
 import { chooseDatabase, type Database, linkDatabases } from "../postgres/databases.js";
 import { compileFilter, compileWhere } from "../postgres/filter.js";
 import { compileInput } from "../postgres/input.js";
-import { isWrite, type Operation, type PostgresResolver } from "../postgres/model.js";
+import { isWrite, type Operation } from "../postgres/model.js";
 import { ORDER_SYNTAX, parseOrder } from "../postgres/order.js";
 import { compileResult } from "../postgres/result.js";
 import { findTarget, type Target } from "../postgres/target.js";
 import type { Template } from "../template/template.js";
 import { parseJson } from "../values/json.js";
 import type { ResolverDirective } from "./directive.js";
-
-export type { PostgresResolver };
 
 type Args = Readonly<{
   db?: string;
@@ -70,7 +68,7 @@ const APPLIES_TO: Readonly<Partial<Record<keyof Args, readonly Operation[]>>> = 
 };
 
 const isGiven = (value: unknown): boolean =>
-  value !== undefined && value !== null && value !== false && !(Array.isArray(value) && value.length === 0);
+  value !== undefined && value !== false && !(Array.isArray(value) && value.length === 0);
 
 function checkArguments({ args, spanOf }: Use, target: Target): void {
   for (const [name, operations] of Object.entries(APPLIES_TO)) {

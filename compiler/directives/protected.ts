@@ -3,10 +3,9 @@ import { type AuthProvider, compileProvider, isProviderLink } from "../auth/prov
 import { typeNameOf } from "../blueprint/types.js";
 import type { ConfigField, ConfigType, ConfigValue, DirectiveUse, Link } from "../config/model.js";
 import { Failure } from "../failure.js";
+import { addToGroup } from "../group.js";
 import { suggest } from "../suggest.js";
 import type { ConfigContext, Directive } from "./directive.js";
-
-export type { AuthProvider };
 
 /** Admits those whom every provider accepts and for whom every condition holds. */
 export type Guard = Readonly<{ providers: readonly string[]; conditions: readonly Condition[] }>;
@@ -28,7 +27,7 @@ export const protectedDirective: Directive = {
     ) repeatable on FIELD_DEFINITION | OBJECT | INTERFACE`,
 };
 
-type Use = DirectiveUse<{ id?: readonly string[] | null; expr?: string | null }>;
+type Use = DirectiveUse<{ id?: readonly string[]; expr?: string }>;
 type Rule = Readonly<{ providers: readonly string[]; condition: Condition | undefined }>;
 
 /** The run-time keys of a path through arguments and input fields, or undefined if there is no such path. */
@@ -126,17 +125,13 @@ export async function compileAuth(config: ConfigContext): Promise<Auth> {
   const collect = (owner: string, uses: readonly DirectiveUse[], fields: readonly ConfigField[]): void => {
     for (const use of uses.filter(({ name }) => name === "protected") as Use[]) {
       const providers = compileProviderIds(use, owner, links, config);
-      rules.set(owner, [
-        ...(rules.get(owner) ?? []),
-        { providers, condition: compileCondition(use, owner, fields, config) },
-      ]);
+      addToGroup(rules, owner, { providers, condition: compileCondition(use, owner, fields, config) });
     }
   };
   for (const type of config.types.values()) {
     collect(type.name, type.directives, type.fields);
     for (const field of type.fields) collect(`${type.name}.${field.name}`, field.directives, [field]);
-    if (type.kind === "interface")
-      for (const name of type.possibleTypes) interfaces.set(name, [...(interfaces.get(name) ?? []), type.name]);
+    if (type.kind === "interface") for (const name of type.possibleTypes) addToGroup(interfaces, name, type.name);
   }
   const withInterfaces = (name: string): string[] => [name, ...(interfaces.get(name) ?? [])];
   const rulesOf = (owner: string): Rule[] => rules.get(owner) ?? [];

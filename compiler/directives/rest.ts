@@ -7,8 +7,6 @@ import type { RestRoute } from "../rest/route.js";
 import type { ConfigContext, Directive } from "./directive.js";
 import type { ServerSettings } from "./server.js";
 
-export type { RestRoute };
-
 export const restDirective: Directive = {
   definition: `"Also serves a query or mutation field as a REST route."
 directive @rest(

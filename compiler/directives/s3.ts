@@ -82,7 +82,7 @@ function chooseStorage(
   context: FieldContext,
   storages: readonly S3Storage[],
 ): S3Storage | undefined {
-  const matching = storages.filter(({ id }) => id === (linkId ?? undefined));
+  const matching = storages.filter(({ id }) => id === linkId);
   const [storage, another] = matching.length === 0 && !linkId ? storages : matching;
   if (storage && !another) return storage;
   const ids = storages.flatMap(({ id }) => id ?? []);

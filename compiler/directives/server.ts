@@ -148,7 +148,7 @@ export const serverDirective: SettingsDirective<ServerArgs, ServerSettings> = {
     const host = args.hostname ?? "127.0.0.1";
     const workers = args.workers ?? 1;
     const timeout = args.globalResponseTimeout ?? 60_000;
-    const scriptTimeout = args.script?.timeout ?? undefined;
+    const scriptTimeout = args.script?.timeout;
     const introspection = args.introspection ?? true;
     check(port >= 0 && port <= 65_535, "port", "Give a port from 1 to 65535, or 0 for any free one.");
     check(/^[\w.:%-]+$/.test(host), "hostname", 'Give a bare name or address, such as "0.0.0.0".');
@@ -161,7 +161,7 @@ export const serverDirective: SettingsDirective<ServerArgs, ServerSettings> = {
       tls: compileTls(config),
       vars: Object.fromEntries((args.vars ?? []).map(({ key, value }) => [key, value])),
       introspection,
-      enableFederation: args.enableFederation ?? undefined,
+      enableFederation: args.enableFederation,
       batchRequests: args.batchRequests ?? false,
       persistedQueries: args.persistedQueries ?? true,
       compression: args.compression ?? true,

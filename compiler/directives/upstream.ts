@@ -122,7 +122,7 @@ function compileAllowedHeaders(use: DirectiveUse<UpstreamArgs>, config: ConfigCo
 function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): UpstreamSettings {
   const { args } = use;
   const atLeast = (least: number, value: number | undefined, fallback: number, ...path: string[]): number => {
-    if (value === undefined || value === null) return fallback;
+    if (value === undefined) return fallback;
     if (value >= least) return value;
     const message = `@upstream's ${path.join(".")} is ${value}, but must be at least ${least}.`;
     config.error({ code: "invalid-setting", message, at: use.spanOf(...path), hint: `Leave it out for ${fallback}.` });
@@ -131,7 +131,7 @@ function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): Upstre
   const seconds = (name: "timeout" | "connectTimeout" | "poolIdleTimeout" | "tcpKeepAlive", fallback: number): number =>
     Math.min(Math.round(atLeast(0.001, args[name], fallback, name) * 1000), MAX_TIMER_MS);
   const url = (text: string | undefined, ...path: string[]): Template | undefined => {
-    if (text === undefined || text === null) return undefined;
+    if (text === undefined) return undefined;
     const template = config.template(text, use.spanOf(...path), ["env", "vars"]);
     checkOperatorUrl(template, `@upstream's ${path.join(".")}`, use.spanOf(...path), config);
     return template;
@@ -161,7 +161,7 @@ function compile(use: DirectiveUse<UpstreamArgs>, config: ConfigContext): Upstre
     proxy: url(args.proxy?.url, "proxy", "url"),
     userAgent: args.userAgent ?? "GQLForge",
     verifySsl: args.verifySSL ?? true,
-    onRequest: args.onRequest ?? undefined,
+    onRequest: args.onRequest,
   };
 }
 

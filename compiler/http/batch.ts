@@ -1,21 +1,12 @@
 import type { SourceSpan } from "../diagnostic.js";
 import type { CallPattern, FieldContext } from "../directives/directive.js";
 import type { HttpCall } from "../directives/http.js";
-import {
-  argumentsAmong,
-  type Reference,
-  referencesOf,
-  type Template,
-  type TemplateRoot,
-} from "../template/template.js";
+import { argumentsAmong, type Reference, readsRoot, referencesOf, type Template } from "../template/template.js";
 import { printReference, type QueryParameter } from "./parameters.js";
 
 /** Where the keys of a batch go: in one query parameter, or one to an item in a list that is the body. */
 export type HttpBatch = Readonly<{ replyPath: readonly string[] }> &
   (Readonly<{ kind: "query"; parameter: QueryParameter }> | Readonly<{ kind: "body"; key: Reference; item: Template }>);
-
-const names = (template: Template, root: TemplateRoot): boolean =>
-  referencesOf(template).some((each) => each.root === root);
 
 function referencesOfCall({ url, query, headers, cookies, body }: HttpCall): Reference[] {
   const templates = [...query, ...headers, ...cookies].map(({ value }) => value).concat(body ?? []);
@@ -57,7 +48,7 @@ export function compileBatch(
   const { body } = call;
   for (const root of ["value", "args"] as const) {
     const inBody = body ? referencesOf(body).filter((reference) => reference.root === root) : [];
-    const inQuery = call.query.filter(({ value }) => names(value, root));
+    const inQuery = call.query.filter(({ value }) => readsRoot(value, root));
     const named = inQuery.find(({ key }) => key === replyPath.at(-1));
     const [key] = inBody;
     if (body && key && !named) {

@@ -31,7 +31,8 @@ const HAS_SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
 
 const isOperator = ({ root }: Reference): boolean => root === "env" || root === "vars";
 
-function decodeLeniently(text: string): string {
+/** Text with a stray `%` stays as it is. */
+export function decodeLeniently(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {

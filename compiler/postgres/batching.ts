@@ -1,19 +1,17 @@
 import type { Catalog, Table } from "../catalog/catalog.js";
 import type { ConfigValue, DirectiveUse } from "../config/model.js";
 import type { CallPattern } from "../directives/directive.js";
-import { argumentsAmong, referencesOf, type Template } from "../template/template.js";
-import { familyOf, printColumnType } from "./column-types.js";
+import { argumentsAmong, readsRoot, referencesOf, type Template } from "../template/template.js";
+import { canBeKey, familyOf, printColumnType } from "./column-types.js";
 import { type Comparison, comparisonsOf, type Filter, isUniqueBy, type PostgresResolver } from "./model.js";
 import type { Target } from "./target.js";
 
-const readsParent = (template: Template | undefined): boolean =>
-  template !== undefined && referencesOf(template).some(({ root }) => root === "value");
-
-/** Postgres has no arrays of arrays to carry such keys in, and no equality for the others. */
-const canBeKey = ({ column }: Comparison): boolean => !["array", "json", "record"].includes(familyOf(column.type));
+const readsParent = (template: Template | undefined): boolean => template !== undefined && readsRoot(template, "value");
 
 const equalitiesOf = (filter: readonly Filter[]): Comparison[] =>
-  filter.filter((part): part is Comparison => part.kind === "compare" && part.operator === "eq" && canBeKey(part));
+  filter.filter(
+    (part): part is Comparison => part.kind === "compare" && part.operator === "eq" && canBeKey(part.column.type),
+  );
 
 /** The equalities that a read is gathered by: those of `batchKey`, or else the arguments that pick out one row. */
 export function chooseKeys(

@@ -28,6 +28,9 @@ export function familyOf(type: ColumnType): Family {
   return (type.kind === "base" && FAMILIES.get(type.name)) || "other";
 }
 
+/** Postgres has no arrays of arrays to carry a batch of arrays in, and no equality for the others. */
+export const canBeKey = (type: ColumnType): boolean => !["array", "json", "record"].includes(familyOf(type));
+
 export const elementOf = (type: ColumnType): ColumnType => (type.kind === "array" ? elementOf(type.element) : type);
 
 export function printColumnType(type: ColumnType): string {

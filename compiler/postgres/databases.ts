@@ -1,4 +1,5 @@
 import type { Catalog } from "../catalog/catalog.js";
+import { catalogFromSql } from "../catalog/ddl.js";
 import type { DirectiveUse, Link } from "../config/model.js";
 import type { ConfigContext, FieldContext } from "../directives/directive.js";
 import { messageOf } from "../failure.js";
@@ -9,8 +10,7 @@ import type { DatabaseLink } from "./model.js";
 /** With no catalog, names are taken on trust; such a config is only ever checked, never served. */
 export type Database = Readonly<{ link: DatabaseLink; catalog: Catalog | undefined }>;
 
-async function catalogOfFiles(links: readonly Link[], config: ConfigContext): Promise<Catalog> {
-  const { catalogFromSql } = await import("../catalog/ddl.js");
+function catalogOfFiles(links: readonly Link[], config: ConfigContext): Promise<Catalog> {
   const paths = links.map(({ path, src }) => path ?? src);
   return catalogFromSql(config.bundle, paths, config);
 }
@@ -97,7 +97,7 @@ export function chooseDatabase(
   context: FieldContext,
   databases: readonly Database[],
 ): Database | undefined {
-  const db = use.args.db ?? undefined;
+  const db = use.args.db;
   const chosen = db === undefined ? databases : databases.filter(({ link }) => link.id === db);
   if (chosen.length === 1 || (db !== undefined && chosen.length > 0)) return chosen[0];
   const ids = databases.flatMap(({ link }) => link.id ?? []);

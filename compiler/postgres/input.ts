@@ -3,6 +3,7 @@ import type { Column } from "../catalog/catalog.js";
 import type { ConfigValue } from "../config/model.js";
 import type { SourceSpan } from "../diagnostic.js";
 import type { Template } from "../template/template.js";
+import { standardScalars } from "../values/scalars.js";
 import { checkFits } from "./column-types.js";
 import type { KeyedValue, Operation, Result } from "./model.js";
 import type { Target } from "./target.js";
@@ -48,7 +49,7 @@ export function compileInput(
       const type = declared && context.config.types.get(typeNameOf(declared));
       if (declared && isList(declared)) checkList();
       if (type?.kind === "input") addFields(type.name, type.fields);
-      else if (type && ["String", "ID", "Int", "Float", "Boolean"].includes(type.name)) refuseShape();
+      else if (type && standardScalars.has(type.name)) refuseShape();
       else allDeclared = false;
     }
   };

@@ -1,12 +1,11 @@
 import type { Link } from "../config/model.js";
 import type { ConfigContext } from "../directives/directive.js";
-import { suggest } from "../suggest.js";
+import { flagOption, integerOption, readLinkOptions, textOption } from "../directives/link-options.js";
 import { isRecord } from "../values/json.js";
 import { type DatabaseLink, TEXT_SETTINGS } from "./model.js";
 
 export const LINK_DEFAULTS = { poolSize: 10, poolTimeout: 10_000, statementTimeout: 30_000, prepare: true };
 
-const META_KEYS = ["role", "settings", ...Object.keys(LINK_DEFAULTS)];
 const RESERVED_SETTINGS = ["role", "session_authorization", "client_encoding", "statement_timeout"];
 const DAY = 86_400_000;
 
@@ -22,43 +21,37 @@ function flattenSettings(settings: unknown, prefix = ""): [string, unknown][] | 
   );
 }
 
+function milliseconds(least: number) {
+  const { expected, read } = integerOption(least, DAY);
+  return { expected: `${expected}, in milliseconds`, read };
+}
+
+const OPTIONS = {
+  role: textOption,
+  settings: {
+    expected: 'an object of settings and their values, such as {app: {tenant: "{{.claims.tenant}}"}}',
+    read: flattenSettings,
+  },
+  poolSize: integerOption(1, 1000),
+  poolTimeout: milliseconds(1),
+  statementTimeout: milliseconds(0),
+  prepare: flagOption,
+};
+
 /** Reads the `meta` of a Postgres link. */
-export function readLinkSettings({ meta, at }: Link, config: ConfigContext): Omit<DatabaseLink, "id" | "url"> {
-  const refuse = (message: string, hint: string) => config.error({ code: "invalid-link-meta", message, at, hint });
-  for (const key of Object.keys(meta)) {
-    if (!META_KEYS.includes(key)) refuse(`A Postgres link has no setting "${key}".`, suggest(key, META_KEYS));
-  }
-
-  const wholeNumber = (key: "poolSize" | "poolTimeout" | "statementTimeout", least: number, most: number): number => {
-    const value = meta[key] ?? LINK_DEFAULTS[key];
-    if (typeof value === "number" && Number.isInteger(value) && value >= least && value <= most) return value;
-    refuse(
-      `"${key}" must be a whole number from ${least} to ${most}.`,
-      `The default is ${LINK_DEFAULTS[key]}${key === "poolSize" ? " connections" : " milliseconds"}.`,
-    );
-    return LINK_DEFAULTS[key];
-  };
-  if (meta.prepare !== undefined && typeof meta.prepare !== "boolean")
-    refuse('"prepare" must be true or false.', "Write it without quotes.");
-
-  const settings = flattenSettings(meta.settings ?? {}) ?? [];
-  if (!flattenSettings(meta.settings ?? {}))
-    refuse(
-      '"settings" must name each setting and its value.',
-      'Write settings: {app: {tenant: "{{.claims.tenant}}"}}.',
-    );
+export function readLinkSettings(link: Link, config: ConfigContext): Omit<DatabaseLink, "id" | "url"> {
+  const { at } = link;
+  const { role, settings = [], ...given } = readLinkOptions(link, OPTIONS, config);
   for (const [name] of settings) {
-    if (RESERVED_SETTINGS.includes(name.toLowerCase()) || Object.hasOwn(TEXT_SETTINGS, name.toLowerCase()))
-      refuse(`The setting "${name}" is managed by GQLForge.`, 'Remove it. "role" and "statementTimeout" go in "meta".');
+    if (!RESERVED_SETTINGS.includes(name.toLowerCase()) && !Object.hasOwn(TEXT_SETTINGS, name.toLowerCase())) continue;
+    const message = `The setting "${name}" is managed by GQLForge.`;
+    const hint = 'Remove it. "role" and "statementTimeout" go in "meta".';
+    config.error({ code: "invalid-link-option", message, at, hint });
   }
-  if (typeof meta.role === "string") settings.push(["role", meta.role]);
-  else if (meta.role !== undefined) refuse('"role" must be a string.', 'Write role: "{{.claims.role}}" or a name.');
-
+  if (role !== undefined) settings.push(["role", role]);
   return {
     session: settings.map(([name, value]) => [name, config.template(value, at, ["claims", "headers", "env", "vars"])]),
-    poolSize: wholeNumber("poolSize", 1, 1000),
-    poolTimeout: wholeNumber("poolTimeout", 1, DAY),
-    statementTimeout: wholeNumber("statementTimeout", 0, DAY),
-    prepare: meta.prepare !== false,
+    ...LINK_DEFAULTS,
+    ...given,
   };
 }

@@ -1,7 +1,7 @@
 import type protobuf from "protobufjs";
 import { Failure } from "../failure.js";
 import { suggest } from "../suggest.js";
-import { referencesOf, type Template } from "../template/template.js";
+import { readsRoot, type Template } from "../template/template.js";
 import { nameOf } from "./load.js";
 import {
   describeShape,
@@ -70,8 +70,7 @@ export function locateKeys(
     throw new Failure("it has no body to take each parent's key from", 'Add one, such as body: "{{.value.id}}".');
   const entries = written.kind === "object" ? written.entries : [];
   const listed = entries.filter(([key]) => findField(request, key)?.repeated);
-  const varying =
-    listed.length > 1 ? listed.filter(([, value]) => referencesOf(value).some(({ root }) => root === "value")) : listed;
+  const varying = listed.length > 1 ? listed.filter(([, value]) => readsRoot(value, "value")) : listed;
   const [field, another] =
     listed.length > 0 ? varying.map(([key]) => findField(request, key)) : repeatedFields(request);
   if (!field || another)

@@ -99,7 +99,7 @@ function asMessage(template: Template, shape: Shape, context: FieldContext): Tem
 }
 
 function compileBody(use: Use, request: protobuf.Type, context: FieldContext): Template | undefined {
-  if (use.args.body !== undefined && use.args.body !== null) {
+  if (use.args.body !== undefined) {
     const body = context.template(use.args.body, use.spanOf("body"));
     const spelt = parseJsonText(body);
     return spelt?.kind === "object" ? spelt : body;
@@ -199,16 +199,14 @@ export function compileCall(use: Use, context: FieldContext, links: GrpcLinks): 
     });
   if (args.onResponseBody) requireFunction(context.config, args.onResponseBody, use.spanOf("onResponseBody"));
   const select =
-    (args.select ?? null) === null
-      ? undefined
-      : context.template(args.select, use.spanOf("select"), { over: "result" });
+    args.select === undefined ? undefined : context.template(args.select, use.spanOf("select"), { over: "result" });
   const batches = Boolean(args.batchKey?.length);
   const common = {
     kind: "grpc",
     headers,
     select,
     dedupe: args.dedupe ?? context.root === "subscription",
-    onResponseBody: args.onResponseBody ?? undefined,
+    onResponseBody: args.onResponseBody,
   } as const;
   if (!linked) {
     if (links.complete || context.config.purpose === "serve") return undefined;

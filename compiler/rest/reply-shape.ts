@@ -1,4 +1,5 @@
 import { type DocumentNode, type FieldNode, getOperationAST, Kind, type SelectionSetNode } from "graphql";
+import { addToGroup } from "../group.js";
 
 export type Selected = Readonly<{
   node: FieldNode;
@@ -15,8 +16,7 @@ export function selectedIn(sets: readonly SelectionSetNode[], document: Document
     for (const node of selections) {
       const optional = inOptional || (node.directives?.length ?? 0) > 0;
       if (node.kind === Kind.FIELD) {
-        const key = (node.alias ?? node.name).value;
-        fields.set(key, [...(fields.get(key) ?? []), { node, on, optional }]);
+        addToGroup(fields, (node.alias ?? node.name).value, { node, on, optional });
         continue;
       }
       const fragment =

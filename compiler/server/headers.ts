@@ -92,7 +92,7 @@ function compileCors(args: Partial<CorsSettings>, refuse: Refuse): CorsSettings 
     exposeHeaders: listOf("exposeHeaders"),
     allowCredentials: args.allowCredentials ?? false,
     allowPrivateNetwork: args.allowPrivateNetwork ?? false,
-    maxAge: args.maxAge ?? undefined,
+    maxAge: args.maxAge,
     vary: listOf("vary"),
   };
 }

@@ -1,7 +1,7 @@
 import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
 import type { ConfigType, ConfigValue } from "../config/model.js";
-import { STANDARD_SCALARS } from "../config/positions.js";
 import { suggest } from "../suggest.js";
+import { standardScalars } from "../values/scalars.js";
 
 type Types = ReadonlyMap<string, ConfigType>;
 
@@ -50,7 +50,7 @@ export function walkPath(
       continue;
     }
     const type = "args" in here ? undefined : types.get(here.name);
-    if (type?.kind === "scalar" && !STANDARD_SCALARS.has(type.name))
+    if (type?.kind === "scalar" && !standardScalars.has(type.name))
       return { kind: "found", path: [...path, ...names.slice(path.length)], members, type: undefined, optional: true };
     const choices = "args" in here ? here.args : type ? membersOf(type, types) : [];
     const member =

@@ -1,10 +1,9 @@
-import { GraphQLBoolean, GraphQLInt, type GraphQLScalarType, GraphQLString } from "graphql";
 import { nullableOf, printTypeRef, type TypeRef } from "../blueprint/types.js";
 import { argumentOf, type ConfigField, type ConfigType, type ConfigValue } from "../config/model.js";
 import { messageOf } from "../failure.js";
 import { parseJsonText } from "../http/json-text.js";
 import { suggest } from "../suggest.js";
-import { builtInScalars, exactFloat, exactId, isOpaque, literalValue } from "../values/scalars.js";
+import { builtInScalars, isOpaque, literalValue, standardScalars } from "../values/scalars.js";
 import { templateOf } from "./parse.js";
 import type { Template } from "./template.js";
 
@@ -17,10 +16,7 @@ export type Shaping = Readonly<{
 
 type Entries = readonly (readonly [string, Template])[];
 
-const SCALARS = new Map<string, GraphQLScalarType>([
-  ...[GraphQLInt, exactFloat, GraphQLString, GraphQLBoolean, exactId].map((type) => [type.name, type] as const),
-  ...builtInScalars,
-]);
+const SCALARS = new Map([...standardScalars, ...builtInScalars]);
 
 /** The default values of these arguments or input fields, by `property`. */
 export const defaultsOf = (

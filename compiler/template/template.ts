@@ -36,3 +36,6 @@ export function referencesOf(template: Template): Reference[] {
       return [];
   }
 }
+
+export const readsRoot = (template: Template, root: TemplateRoot): boolean =>
+  referencesOf(template).some((reference) => reference.root === root);

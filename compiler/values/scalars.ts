@@ -1,4 +1,14 @@
-import { GraphQLError, GraphQLFloat, GraphQLID, GraphQLScalarType, Kind, type ValueNode } from "graphql";
+import {
+  GraphQLBoolean,
+  GraphQLError,
+  GraphQLFloat,
+  GraphQLID,
+  GraphQLInt,
+  GraphQLScalarType,
+  GraphQLString,
+  Kind,
+  type ValueNode,
+} from "graphql";
 import { ExactNumber, exactNumber, stringifyJson } from "./json.js";
 
 type Variables = Readonly<Record<string, unknown>> | null | undefined;
@@ -130,7 +140,7 @@ export const builtInScalars: ReadonlyMap<string, GraphQLScalarType> = new Map(
 );
 
 /** GraphQL's Float, except that a number too long for a double keeps its digits in both directions. */
-export const exactFloat = new GraphQLScalarType<unknown, unknown>({
+const exactFloat = new GraphQLScalarType<unknown, unknown>({
   ...GraphQLFloat.toConfig(),
   serialize: (value) => (value instanceof ExactNumber ? value : GraphQLFloat.serialize(value)),
   parseValue: (value) => (value instanceof ExactNumber ? value : GraphQLFloat.parseValue(value)),
@@ -139,8 +149,13 @@ export const exactFloat = new GraphQLScalarType<unknown, unknown>({
 });
 
 /** GraphQL's ID, except that an integer variable above 2^53 keeps its digits. */
-export const exactId = new GraphQLScalarType({
+const exactId = new GraphQLScalarType({
   ...GraphQLID.toConfig(),
   parseValue: (value) =>
     value instanceof ExactNumber && /^-?\d+$/.test(value.text) ? value.text : GraphQLID.parseValue(value),
 });
+
+/** GraphQL's own five. */
+export const standardScalars: ReadonlyMap<string, GraphQLScalarType> = new Map(
+  [GraphQLInt, exactFloat, GraphQLString, GraphQLBoolean, exactId].map((type) => [type.name, type]),
+);

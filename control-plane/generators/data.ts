@@ -1,4 +1,5 @@
 import type * as Yaml from "yaml";
+import { positionAt } from "../../compiler/diagnostic.js";
 import { Failure, messageOf } from "../../compiler/failure.js";
 import { isRecord } from "../../compiler/values/json.js";
 
@@ -26,7 +27,7 @@ function jsonFailure(content: string, name: string, error: unknown): Failure {
   const position = Number(/at position (\d+)/.exec(message)?.[1] ?? (/end of JSON/.test(message) ? Infinity : NaN));
   if (position >= content.trimEnd().length)
     return new Failure(`${name} is not valid JSON: it ends too soon.`, "It seems cut short; get the whole file.");
-  const line = Number.isNaN(position) ? "" : `:${content.slice(0, position).split("\n").length}`;
+  const line = Number.isNaN(position) ? "" : `:${positionAt(content, position).line}`;
   const reason = message.replace(/ in JSON at position.*| is not valid JSON$/s, "").replace(/\s+/g, " ");
   return new Failure(`${name}${line} is not valid JSON: ${reason}.`, CUT_SHORT);
 }

@@ -1,5 +1,6 @@
 import { buildSchema } from "graphql";
 import { expect, it } from "vitest";
+import { generate } from "../../control-plane/generators/generate.js";
 import { compileConfig } from "../support/compile.js";
 import { startGateway } from "../support/gateway.js";
 import { startGrpc } from "../support/grpc.js";
@@ -146,4 +147,11 @@ it.each([
     message: expect.stringContaining(message),
     hint: expect.any(String),
   });
+});
+
+it("counts one method in the singular as it reports progress", async () => {
+  const stages = [];
+  const source = { kind: "protobuf", entries: ["shop.proto"], files: { "shop.proto": SHOP }, protoPaths: [] };
+  await generate({ source, options: { include: ["GetOrder"] } }, (stage) => stages.push(stage));
+  expect(stages).toEqual(["Mapping 1 method"]);
 });

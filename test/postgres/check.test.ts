@@ -105,11 +105,15 @@ it.each([
   ["{poolSize: 0}", /from 1 to/],
   ['{statementTimeout: "5s"}', /milliseconds/],
   ['{prepare: "no"}', /true or false/],
-  ['{settings: "x"}', /must name each setting/],
+  ['{settings: "x"}', /settings and their values/],
   ['{settings: {DateStyle: "German"}}', /managed by GQLForge/],
   ['{role: "{{.args.role}}"}', /args/],
 ])("refuses the link's meta %s", async (meta, expected) => {
   expect(await problems(offline(`${QUERY} ${USER}`, meta))).toEqual([expect.stringMatching(expected)]);
+});
+
+it("takes a description in the link's meta", async () => {
+  expect(await problems(offline(`${QUERY} ${USER}`, '{description: "The main database"}'))).toEqual([]);
 });
 
 it("warns in check, and refuses to serve, when the database is out of reach", async () => {

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { isSqlFile } from "../../bundle/paths.js";
 
 const FLYWAY = /^([VUB])(\d+(?:[._]\d+)*)(?:__.*)?\.sql$/i;
 const FLYWAY_LAST = /^(R__|after[A-Z])/;
@@ -28,7 +29,7 @@ function sortKey(path: string): string {
 export function scriptsAt(path: string, files: readonly string[]): string[] {
   if (files.includes(path)) return [path];
   const prefix = path === "." || path === "" ? "" : `${path.replace(/\/$/, "")}/`;
-  const inside = files.filter((file) => file.startsWith(prefix) && /\.sql$/i.test(file));
+  const inside = files.filter((file) => file.startsWith(prefix) && isSqlFile(file));
   const all = new Set(inside.map((file) => file.toLowerCase()));
   const ordered = inside
     .filter((file) => !isDown(file, all))

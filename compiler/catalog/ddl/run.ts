@@ -1,6 +1,6 @@
 import { hasSqlDetails, loadModule } from "libpg-query";
 import type { Bundle } from "../../bundle/bundle.js";
-import type { Reporter, SourceSpan } from "../../diagnostic.js";
+import { positionAt, type Reporter, type SourceSpan } from "../../diagnostic.js";
 import type { Catalog } from "../catalog.js";
 import { type Context, Database, DEFAULT_PATH, Unfollowed } from "./database.js";
 import { dropTemporary } from "./drop.js";
@@ -18,10 +18,7 @@ const isIrrelevant = (sql: string): boolean =>
 
 type Script = Readonly<{ file: string; text: string; db: Database; reporter: Reporter; postponed: (() => void)[] }>;
 
-function spanAt({ file, text }: Script, offset: number): SourceSpan {
-  const lines = text.slice(0, offset).split("\n");
-  return { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
-}
+const spanAt = ({ file, text }: Script, offset: number): SourceSpan => ({ file, ...positionAt(text, offset) });
 
 function runPiece({ kind, text: sql, offset }: Piece, script: Script): void {
   const { db, reporter, postponed } = script;

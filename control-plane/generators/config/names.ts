@@ -1,4 +1,7 @@
 import anyAscii from "any-ascii";
+import { USUAL_ROOTS } from "../../../compiler/blueprint/types.js";
+import { isName } from "../../../compiler/config/names.js";
+import { builtInScalars, standardScalars } from "../../../compiler/values/scalars.js";
 
 const SYMBOLS: Readonly<Record<string, string>> = {
   "+": "plus",
@@ -26,14 +29,7 @@ const SYMBOLS: Readonly<Record<string, string>> = {
 };
 
 /** Types that need no declaration, and the roots. No generated type may take one of these names. */
-const RESERVED_TYPES = [
-  ...["Query", "Mutation", "Subscription", "String", "Int", "Float", "Boolean", "ID"],
-  ...["JSON", "DateTime", "Date", "Email", "PhoneNumber", "Url", "Bytes", "Empty"],
-  ...[8, 16, 32, 64, 128].flatMap((bits) => [`Int${bits}`, `UInt${bits}`]),
-];
-
-/** Whether a config may declare this name. Those that start with `__` are introspection's. */
-export const isName = (text: string): boolean => /^(?!__)[_A-Za-z][_0-9A-Za-z]*$/.test(text);
+const RESERVED_TYPES = [...Object.values(USUAL_ROOTS), ...standardScalars.keys(), ...builtInScalars.keys()];
 
 export const isEnumValueName = (text: string): boolean => isName(text) && !["true", "false", "null"].includes(text);
 

@@ -1,3 +1,4 @@
+import { USUAL_ROOTS } from "../../../compiler/blueprint/types.js";
 import {
   Bare,
   type Config,
@@ -13,7 +14,6 @@ import {
 
 const WIDTH = 120;
 const STEP = "  ";
-const ROOTS = { query: "Query", mutation: "Mutation", subscription: "Subscription" } as const;
 
 const PLACEHOLDER_QUERY: Field = {
   name: "ready",
@@ -150,7 +150,7 @@ export function printConfig(config: Config): string {
   const roots = (["query", "mutation", "subscription"] as const).flatMap((operation) => {
     const given = config[operation] ?? [];
     const fields = operation === "query" && given.length === 0 ? [PLACEHOLDER_QUERY] : given;
-    const type: Definition = { kind: "type", name: ROOTS[operation], ...config.roots?.[operation], fields };
+    const type: Definition = { kind: "type", name: USUAL_ROOTS[operation], ...config.roots?.[operation], fields };
     return fields.length === 0 ? [] : [{ operation, type }];
   });
   const directives = [

@@ -1,6 +1,7 @@
 import { decodeText } from "../../../compiler/bundle/text.js";
 import { Failure, messageOf } from "../../../compiler/failure.js";
-import { isUrl, unescaped } from "../openapi/references.js";
+import { decodeLeniently } from "../../../compiler/http/url.js";
+import { isUrl } from "../openapi/references.js";
 
 const TIMEOUT_MS = 60_000;
 const MOST_REDIRECTS = 10;
@@ -24,7 +25,7 @@ export class Fetcher {
     const url = new URL(typed);
     this.headers = new Headers();
     if (url.username || url.password) {
-      const pair = `${unescaped(url.username)}:${unescaped(url.password)}`;
+      const pair = `${decodeLeniently(url.username)}:${decodeLeniently(url.password)}`;
       this.headers.set("authorization", `Basic ${Buffer.from(pair).toString("base64")}`);
     }
     for (const header of headers) {

@@ -17,6 +17,7 @@ import {
   isUnionType,
   print,
 } from "graphql";
+import pluralize from "pluralize";
 import { builtInScalars, isOpaque } from "../../../compiler/values/scalars.js";
 import { choose } from "../choose.js";
 import {
@@ -132,7 +133,7 @@ export const generateFromGraphQL: Generator<GraphQLSource> = async (source, opti
   // A root keeps the fields that its interfaces demand.
   for (const { root, field } of all)
     if (root.getInterfaces().some((each) => field.name in each.getFields())) chosen.add(field);
-  progress(`Mapping ${total} root field${total === 1 ? "" : "s"}`);
+  progress(`Mapping ${pluralize("root field", total, true)}`);
 
   const rootSet = new Set<unknown>(roots);
   const kept = chosen.size < all.length ? reachable(schema, chosen, rootSet) : undefined;

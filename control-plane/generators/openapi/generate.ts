@@ -1,3 +1,4 @@
+import pluralize from "pluralize";
 import { choose } from "../choose.js";
 import { bare, directive, type Entries, type Field, template, urlText } from "../config/model.js";
 import { Names, pascalCase } from "../config/names.js";
@@ -10,7 +11,7 @@ import { nameFields } from "./field-names.js";
 import { type Operation, readOperations } from "./operations.js";
 import { mapParameters } from "./parameters.js";
 import { isUrl } from "./references.js";
-import { type Credential, credentialsOf, readCredentials } from "./security.js";
+import { AUTHORIZATION, type Credential, credentialsOf, readCredentials } from "./security.js";
 import { serverUrls } from "./servers.js";
 import { openSpec, type Spec } from "./spec.js";
 import { swaggerServers } from "./swagger.js";
@@ -24,7 +25,6 @@ const ENCODINGS = {
   text: bare("Text"),
 };
 const RESPONSES: Entries = { text: bare("TEXT"), empty: bare("NONE") };
-const AUTHORIZATION: Credential = { header: "authorization", in: "header", name: "Authorization" };
 
 type Call = Readonly<{
   operation: Operation;
@@ -130,7 +130,7 @@ export const generateFromOpenApi: Generator<OpenApiSource> = async (source, opti
   const given = options.baseUrl === undefined ? declared.find(isUrl) : urlText(options.baseUrl).replace(/\/+$/, "");
   const baseURL = given ?? PLACEHOLDER_URL + (declared[0] ?? "");
 
-  progress(`Mapping ${operations.length} operation${operations.length === 1 ? "" : "s"}`);
+  progress(`Mapping ${pluralize("operation", operations.length, true)}`);
   const roots: Record<"query" | "mutation" | "subscription", Field[]> = { query: [], mutation: [], subscription: [] };
   const used = [...schemes.values()];
   let count = 0;

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { decodeLeniently } from "../../../compiler/http/url.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { type Node, record } from "../data.js";
 
@@ -8,14 +9,6 @@ const SAMPLE_DATA = new Set(["example", "examples", "x-examples", "x-ms-examples
 
 export const isUrl = (location: string): boolean => /^https?:\/\//i.test(location);
 
-export function unescaped(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
 /** The file that a reference in `from` points into. A fetched file can refer only to other URLs. */
 export function fileOf(reference: string, from: string): string {
   const [target = ""] = reference.split("#");
@@ -24,7 +17,7 @@ export function fileOf(reference: string, from: string): string {
     const base = isUrl(from) ? from : undefined;
     return URL.canParse(target, base) ? new URL(target, base).href : target;
   }
-  const path = unescaped(target).replaceAll("\\", "/");
+  const path = decodeLeniently(target).replaceAll("\\", "/");
   return posix.isAbsolute(path) ? path : posix.join(posix.dirname(from), path);
 }
 

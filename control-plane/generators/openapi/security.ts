@@ -7,6 +7,8 @@ import type { Spec } from "./spec.js";
 /** A credential that the client sends in `header`, and that the API takes `in` a header, query or cookie. */
 export type Credential = Readonly<{ header: string; in: string; name: string }>;
 
+export const AUTHORIZATION: Credential = { header: "authorization", in: "header", name: "Authorization" };
+
 /** Every credential comes from the client, so that the config holds no secret and starts with nothing set. */
 export function readCredentials(spec: Spec, notes: Notes): Map<string, Credential> {
   const schemes = spec.resolve(spec.isSwagger ? spec.root.securityDefinitions : spec.components.securitySchemes);
@@ -18,7 +20,7 @@ export function readCredentials(spec: Spec, notes: Notes): Map<string, Credentia
       const header = scheme.in === "header" ? name : `x-${words(name).join("-").replace(/^x-/i, "")}`;
       credentials.set(id, { header: header.toLowerCase(), in: String(scheme.in), name });
     } else if (["http", "basic", "oauth2", "openIdConnect"].includes(String(scheme.type))) {
-      credentials.set(id, { header: "authorization", in: "header", name: "Authorization" });
+      credentials.set(id, AUTHORIZATION);
     } else {
       notes.add("skipped", `security scheme ${id}`, "it is not a credential that a client can send in a header");
     }

@@ -1,9 +1,10 @@
 import { posix } from "node:path";
 import { Failure } from "../../../compiler/failure.js";
+import { decodeLeniently } from "../../../compiler/http/url.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { type Node, parseData, record } from "../data.js";
 import type { OpenApiSource } from "../generator.js";
-import { fileOf, isReference, unescaped, walk } from "./references.js";
+import { fileOf, isReference, walk } from "./references.js";
 
 const SCHEMA_MAPS = new Set(["schemas", "definitions", "$defs"]);
 
@@ -76,7 +77,7 @@ export class Spec {
 
   #lookUp(reference: string, holder: Node): Node | undefined {
     const file = fileOf(reference, this.#files.get(holder) ?? this.location);
-    const pointer = reference.includes("#") ? unescaped(reference.slice(reference.indexOf("#") + 1)) : "";
+    const pointer = reference.includes("#") ? decodeLeniently(reference.slice(reference.indexOf("#") + 1)) : "";
     const anchored = pointer !== "" && !pointer.startsWith("/");
     const steps = anchored ? [] : pointer.split("/").slice(pointer === "/" ? 2 : 1);
     let value = this.#documents.get(anchored ? `${file}#${pointer}` : file);

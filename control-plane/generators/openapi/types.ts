@@ -1,7 +1,8 @@
 import pluralize from "pluralize";
+import { isName } from "../../../compiler/config/names.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { type Definition, directive, type Element, type InputValue, wire } from "../config/model.js";
-import { camelCase, constantCase, isEnumValueName, isName, Names, pascalCase } from "../config/names.js";
+import { camelCase, constantCase, isEnumValueName, Names, pascalCase } from "../config/names.js";
 import { record, text } from "../data.js";
 import type { Notes } from "../notes.js";
 import { type EnumValue, type Form, Forms, type Variant } from "./forms.js";

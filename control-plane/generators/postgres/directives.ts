@@ -1,4 +1,5 @@
 import type { Column } from "../../../compiler/catalog/catalog.js";
+import { isName } from "../../../compiler/config/names.js";
 import { findColumn } from "../../../compiler/postgres/lookup.js";
 import type { Operation } from "../../../compiler/postgres/model.js";
 import {
@@ -10,7 +11,6 @@ import {
   template,
   type Value,
 } from "../config/model.js";
-import { isName } from "../config/names.js";
 import type { Entity } from "./entities.js";
 
 export const postgres = ({ reference }: Entity, operation: Operation, args: Entries): Directive[] => [

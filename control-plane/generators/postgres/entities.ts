@@ -1,6 +1,7 @@
 import type { Catalog, Column, Table } from "../../../compiler/catalog/catalog.js";
+import { isName } from "../../../compiler/config/names.js";
 import { findTable } from "../../../compiler/postgres/lookup.js";
-import { camelCase, isName, Names, pascalCase } from "../config/names.js";
+import { camelCase, Names, pascalCase } from "../config/names.js";
 
 /** A table with the names that it has in the config. */
 export type Entity = Readonly<{

@@ -1,6 +1,6 @@
 import pluralize from "pluralize";
 import type { ForeignKey } from "../../../compiler/catalog/catalog.js";
-import { familyOf } from "../../../compiler/postgres/column-types.js";
+import { canBeKey } from "../../../compiler/postgres/column-types.js";
 import { type Field, template } from "../config/model.js";
 import { camelCase, pascalCase } from "../config/names.js";
 import type { Note } from "../generator.js";
@@ -22,9 +22,7 @@ function findLinks(entities: readonly Entity[], notes: Note[]): Link[] {
     entity.table.foreignKeys.flatMap((key): Link[] => {
       const { columns, target } = key;
       const parent = parentOf(key);
-      const structured = fieldsFor(entity, columns).some(({ column }) =>
-        ["array", "json", "record"].includes(familyOf(column.type)),
-      );
+      const structured = fieldsFor(entity, columns).some(({ column }) => !canBeKey(column.type));
       if (parent && !structured) {
         const shared = entity.table.foreignKeys.some((other) => other !== key && parentOf(other) === parent);
         return [{ child: { entity, columns }, parent: { entity: parent, columns: target.columns }, shared }];

@@ -1,3 +1,4 @@
+import pluralize from "pluralize";
 import type protobuf from "protobufjs";
 import { followProtoImports } from "../../../compiler/bundle/proto-imports.js";
 import { Failure } from "../../../compiler/failure.js";
@@ -82,7 +83,7 @@ export const generateFromProtobuf: Generator<ProtobufSource> = async (source, op
     ],
     options,
   );
-  progress(`Mapping ${methods.length} methods`);
+  progress(`Mapping ${pluralize("method", methods.length, true)}`);
   const mappable = methods.filter(({ requestStream }) => !requestStream);
   const notes = new Notes();
   for (const method of methods.filter(({ requestStream }) => requestStream))

@@ -1,4 +1,5 @@
 import type protobuf from "protobufjs";
+import { isName } from "../../../compiler/config/names.js";
 import { GRAPHQL_SCALARS } from "../../../compiler/protobuf/compare.js";
 import { nameOf } from "../../../compiler/protobuf/load.js";
 import {
@@ -10,7 +11,7 @@ import {
   shapeOf,
 } from "../../../compiler/protobuf/shape.js";
 import { type Definition, type Element, type InputValue, wire } from "../config/model.js";
-import { camelCase, constantCase, isEnumValueName, isName, Names, pascalCase } from "../config/names.js";
+import { camelCase, constantCase, isEnumValueName, Names, pascalCase } from "../config/names.js";
 import type { Notes } from "../notes.js";
 
 type Direction = "input" | "output";

@@ -1,57 +1,9 @@
-import { specifiedScalarTypes } from "graphql";
 import { type TypeRef, typeNameOf } from "../blueprint/types.js";
-import type { Reporter, SourceSpan } from "../diagnostic.js";
-import { suggest } from "../suggest.js";
-import { builtInScalars } from "../values/scalars.js";
-import { type DeclaredField, type DeclaredType, emptyType } from "./declared.js";
-
-export const STANDARD_SCALARS: ReadonlySet<string> = new Set(specifiedScalarTypes.map(({ name }) => name));
+import type { Reporter } from "../diagnostic.js";
+import type { DeclaredField, DeclaredType } from "./declared.js";
 
 /** The directives of an object's field that still mean something on its input twin. */
 const NAMING = new Set(["wire", "modify", "omit", "column"]);
-
-const scalar = (name: string, at: SourceSpan): DeclaredType => emptyType("scalar", name, at);
-
-/** Adds the scalars that are used and need no declaration. An unknown name is reported, then stands as a scalar so that checks go on. */
-export function resolveNames(types: Map<string, DeclaredType>, start: SourceSpan, reporter: Reporter): void {
-  for (const name of STANDARD_SCALARS) {
-    const at = types.get(name)?.at;
-    const message = `${name} is one of GraphQL's own scalars, and cannot be declared.`;
-    if (at) reporter.error({ code: "reserved-name", message, at, hint: "Remove the declaration, or rename the type." });
-    types.set(name, scalar(name, start));
-  }
-  const values = [...types.values()].flatMap(({ fields }) => fields.flatMap((field) => [field, ...field.args]));
-  for (const name of new Set(values.map(({ type }) => typeNameOf(type))))
-    if (builtInScalars.has(name) && !types.has(name)) types.set(name, scalar(name, start));
-  const known = new Set(types.keys());
-  const hints = new Map<string, string>();
-  const exists = (name: string, user: string, at: SourceSpan): boolean => {
-    if (known.has(name)) return true;
-    const hint =
-      hints.get(name) ??
-      `${suggest(name, new Set([...known, ...builtInScalars.keys()]))} Or declare ${name}, or link the file that does.`;
-    hints.set(name, hint);
-    reporter.error({
-      code: "unknown-type",
-      message: `${user} uses the type ${name}, which is not declared.`,
-      at,
-      hint,
-    });
-    types.set(name, scalar(name, at));
-    return false;
-  };
-  for (const type of [...types.values()]) {
-    for (const field of type.fields)
-      for (const { type: ref, typeAt } of [field, ...field.args])
-        exists(typeNameOf(ref), `${type.name}.${field.name}`, typeAt);
-    const existing = (names: readonly string[]): string[] => names.filter((name) => exists(name, type.name, type.at));
-    // A union of unions is the union of their members.
-    const members = new Set(existing(type.members));
-    for (const member of members) for (const inner of types.get(member)?.members ?? []) members.add(inner);
-    const flat = [...members].filter((name) => known.has(name) && types.get(name)?.kind !== "union");
-    types.set(type.name, { ...type, interfaces: existing(type.interfaces), members: flat });
-  }
-}
 
 const renamed = (type: TypeRef, names: ReadonlyMap<string, string>): TypeRef =>
   type.kind === "named"
