@@ -1,16 +1,16 @@
-import { relative } from "node:path";
+import pluralize from "pluralize";
 import { printSchemaTypes } from "../compiler/blueprint/print.js";
-import { pathOnDisk, readBundle } from "../compiler/bundle/read.js";
+import { readBundle } from "../compiler/bundle/read.js";
 import { compile } from "../compiler/compile.js";
 import { type Diagnostic, formatDiagnostic } from "../compiler/diagnostic.js";
+import { withLocalPaths } from "./diagnostics.js";
+import { printJson } from "./output.js";
 
 type CheckResult = Readonly<{ ok: boolean; diagnostics: readonly Diagnostic[]; schema?: string }>;
 
 const isNPlusOne = ({ code }: Diagnostic): boolean => code === "n-plus-one";
-const counted = (count: number, noun: string): string[] =>
-  count === 0 ? [] : [`${count} ${noun}${count === 1 ? "" : "s"}`];
+const counted = (count: number, noun: string): string[] => (count === 0 ? [] : [pluralize(noun, count, true)]);
 
-/** Diagnostics name their files from the working directory, so that terminals and editors can open them. */
 export async function checkFiles(
   files: readonly string[],
   wanted: Readonly<{ nPlusOne: boolean; schema: boolean }>,
@@ -23,16 +23,13 @@ export async function checkFiles(
   });
   return {
     ok: blueprint !== undefined && !diagnostics.some(isNPlusOne),
-    diagnostics: diagnostics.map((found) => ({
-      ...found,
-      at: { ...found.at, file: relative(".", pathOnDisk(root, found.at.file)) },
-    })),
+    diagnostics: withLocalPaths(diagnostics, root),
     schema: wanted.schema && blueprint ? printSchemaTypes(blueprint.schema) : undefined,
   };
 }
 
 export function showCheck(result: CheckResult, { json }: Readonly<{ json: boolean }>): void {
-  if (json) return void process.stdout.write(`${JSON.stringify(result, null, 2)}\n`);
+  if (json) return void printJson(result);
   const { ok, diagnostics, schema } = result;
   // Standard output holds the result: the schema if that was asked for, else the findings and the verdict.
   const results = schema === undefined ? process.stdout : process.stderr;

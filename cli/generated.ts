@@ -1,8 +1,7 @@
-import { mkdir, writeFile } from "node:fs/promises";
-import { dirname } from "node:path";
 import pluralize from "pluralize";
-import { Failure, messageOf } from "../compiler/failure.js";
 import type { Generated, Note } from "../control-plane/generators/generator.js";
+import { printJson } from "./output.js";
+import { save } from "./save.js";
 
 function noteLine({ kind, subject, reason }: Note): string {
   switch (kind) {
@@ -15,20 +14,11 @@ function noteLine({ kind, subject, reason }: Note): string {
   }
 }
 
-async function save(path: string, text: string): Promise<void> {
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, text);
-  } catch (error) {
-    throw new Failure(`${path} cannot be written: ${messageOf(error)}`, "Choose another --out.");
-  }
-}
-
 /** The config goes to `out` or stdout; the notes, then the count, go to stderr. */
 export async function deliver(generated: Generated, { out, json }: { out?: string; json?: boolean }): Promise<void> {
   const { text, notes, mapped } = generated;
   if (out !== undefined) await save(out, text);
-  if (json) process.stdout.write(`${JSON.stringify({ config: text, notes, mapped }, null, 2)}\n`);
+  if (json) printJson({ config: text, notes, mapped });
   else if (out === undefined) process.stdout.write(text);
   // What was left out matters most, so it comes last, where a long list cannot push it out of sight.
   const lines = (["json", "skipped", "warning"] as const).flatMap((kind) =>

@@ -1,8 +1,10 @@
 /** GQLFORGE_HOME, where a local control plane leaves what local commands need to find it. */
-import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
+
+import { mkdir, readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { Failure, messageOf } from "../compiler/failure.js";
+import { replacePrivateFile } from "../compiler/system/private-file.js";
 
 export type Local = Readonly<{ url?: string; token?: string; databaseUrl?: string }>;
 
@@ -27,11 +29,9 @@ export async function readLocal(home = homeFolder()): Promise<Local> {
 }
 
 export async function writeLocal(home: string, local: Local): Promise<void> {
-  const draft = `${localFile(home)}.${crypto.randomUUID()}`;
   try {
     await mkdir(home, { recursive: true });
-    await writeFile(draft, `${JSON.stringify(local, null, 2)}\n`, { mode: 0o600 });
-    await rename(draft, localFile(home));
+    await replacePrivateFile(localFile(home), `${JSON.stringify(local, null, 2)}\n`);
   } catch (error) {
     throw new Failure(
       `Cannot write to ${home}: ${messageOf(error)}`,

@@ -171,7 +171,7 @@ export const jobs = gqlforge.table(
     input: json().notNull(),
     /** Input that no view shows, such as a URL with a password. It is wiped when the job ends. */
     secret: json(),
-    progress: json().$type<Readonly<{ message: string; percent?: number }>>(),
+    progress: json().$type<Readonly<{ message: string }>>(),
     result: json(),
     error: json().$type<Readonly<{ message: string; hint?: string }>>(),
     attempts: integer().notNull().default(0),

@@ -1,5 +1,5 @@
 import pg from "pg";
-import { Loop } from "../../dist/data-plane/node/loop.js";
+import { Loop } from "../../dist/compiler/system/loop.js";
 import { readDesiredState, readStoredBundle, removeNode, writeReport } from "../../dist/migrations/node-statements.js";
 import { GRAPH_CHANNEL, HEARTBEAT_MS } from "../../dist/migrations/protocol.js";
 

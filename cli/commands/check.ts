@@ -1,5 +1,5 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag } from "../control/flags.js";
+import { graphFlags, jsonFlag } from "../flags.js";
 
 export default class Check extends Command {
   static override summary = "Report every mistake in a config, without serving it.";

@@ -1,6 +1,6 @@
 import { Command, Flags } from "@oclif/core";
-import { backendFlags, backendOptions, durationFlag } from "../control/flags.js";
-import { print, say } from "../control/output.js";
+import { backendFlags, backendOptions, durationFlag } from "../flags.js";
+import { print, say } from "../output.js";
 import { stopRequested } from "../signals.js";
 
 export default class ControlPlane extends Command {

@@ -1,6 +1,5 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags } from "../control/flags.js";
-import { hostFlags } from "../serve/flags.js";
+import { graphFlags, hostFlags } from "../flags.js";
 
 export default class Dev extends Command {
   static override summary = "Run a control plane, a worker and a node on this machine, and push on every save.";

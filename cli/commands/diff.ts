@@ -1,6 +1,6 @@
 import { Args, Command } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
-import { show } from "../control/output.js";
+import { graphFlags, jsonFlag, MAX_INT } from "../flags.js";
+import { show } from "../output.js";
 
 export default class Diff extends Command {
   static override summary = "Compare two versions: what clients would notice, then the files.";

@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags } from "../control/flags.js";
+import { graphFlags } from "../flags.js";
 
 const repeatable = (summary: string, helpValue: string) =>
   Flags.string({ summary, helpValue, multiple: true, multipleNonGreedy: true });

@@ -1,5 +1,5 @@
 import { Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
+import { graphFlags, jsonFlag, MAX_INT } from "../flags.js";
 
 export default class History extends Command {
   static override summary = "List a graph's versions, newest first.";

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { Args, Command, Flags } from "@oclif/core";
+import { print, printJson, say } from "../output.js";
 
 export default class Init extends Command {
   static override summary = "Write a starter config, with directive definitions for editors.";
@@ -13,9 +14,9 @@ export default class Init extends Command {
     const { args, flags } = await this.parse(Init);
     const { writeStarter } = await import("../starter.js");
     const outcome = await writeStarter(args.dir);
-    if (flags.json) return this.log(JSON.stringify(outcome));
-    for (const path of outcome.written) this.log(`Wrote ${path}`);
-    for (const path of outcome.kept) this.log(`Kept your ${path}`);
-    this.logToStderr(`Next: gqlforge start ${join(args.dir, "app.graphql")} --watch`);
+    if (flags.json) return printJson(outcome);
+    for (const path of outcome.written) print(`Wrote ${path}`);
+    for (const path of outcome.kept) print(`Kept your ${path}`);
+    say(`Next: gqlforge start ${join(args.dir, "app.graphql")} --watch`);
   }
 }

@@ -1,6 +1,5 @@
 import { Command, Flags } from "@oclif/core";
-import { backendFlags, graphFlags } from "../control/flags.js";
-import { hostFlags } from "../serve/flags.js";
+import { backendFlags, graphFlags, hostFlags } from "../flags.js";
 
 export default class Node extends Command {
   static override summary = "Run a node: serve a graph's live version, and swap to each push.";

@@ -1,5 +1,5 @@
-import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
+import { Args, Command } from "@oclif/core";
+import { graphFlags, jsonFlag, MAX_INT, waitFlag } from "../flags.js";
 
 export default class Promote extends Command {
   static override summary = "Make the canary live now, skipping its remaining stages.";
@@ -9,7 +9,7 @@ export default class Promote extends Command {
   };
   static override flags = {
     ...graphFlags,
-    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...waitFlag,
     ...jsonFlag,
   };
 

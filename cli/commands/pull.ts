@@ -1,6 +1,6 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
-import { say, show } from "../control/output.js";
+import { graphFlags, jsonFlag, MAX_INT } from "../flags.js";
+import { say, show } from "../output.js";
 
 export default class Pull extends Command {
   static override summary = "Write a version's files, exactly as they were pushed.";
@@ -10,7 +10,7 @@ export default class Pull extends Command {
   };
   static override flags = {
     ...graphFlags,
-    out: Flags.string({ summary: "The folder to write to.", default: "." }),
+    out: Flags.string({ char: "o", summary: "The folder to write to.", default: ".", helpValue: "FOLDER" }),
     force: Flags.boolean({ summary: "Overwrite files that differ." }),
     ...jsonFlag,
   };

@@ -1,6 +1,6 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { durationFlag, graphFlags, jsonFlag, MAX_INT, stagesFlag } from "../control/flags.js";
-import { print, printJson } from "../control/output.js";
+import { durationFlag, expectVersionFlag, graphFlags, jsonFlag, MAX_INT, stagesFlag, waitFlag } from "../flags.js";
+import { print, printJson } from "../output.js";
 
 export default class Push extends Command {
   static override summary = "Publish a config, and wait until every live node serves it.";
@@ -13,11 +13,7 @@ export default class Push extends Command {
   static override flags = {
     ...graphFlags,
     message: Flags.string({ char: "m", summary: "A note for the history." }),
-    "expect-version": Flags.integer({
-      summary: "Refuse unless this version is live; 0 for none.",
-      min: 0,
-      max: MAX_INT,
-    }),
+    ...expectVersionFlag,
     "allow-breaking": Flags.boolean({ summary: "Publish changes that can break clients." }),
     canary: stagesFlag({
       summary: "Send these percentages of requests to it first, and take it back if it does worse.",
@@ -29,7 +25,7 @@ export default class Push extends Command {
       max: MAX_INT,
       dependsOn: ["canary"],
     }),
-    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...waitFlag,
     ...jsonFlag,
   };
 

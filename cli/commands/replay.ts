@@ -1,6 +1,6 @@
 import { Command, Flags } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../control/flags.js";
-import { show } from "../control/output.js";
+import { connectionFlags, jsonFlag } from "../flags.js";
+import { show } from "../output.js";
 
 export default class Replay extends Command {
   static override summary = "Rebuild the control plane's projections from its events.";

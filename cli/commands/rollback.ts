@@ -1,5 +1,5 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../control/flags.js";
+import { expectVersionFlag, graphFlags, jsonFlag, MAX_INT, waitFlag } from "../flags.js";
 
 export default class Rollback extends Command {
   static override summary = "Stop the rollout under way, or return to the version that was live before.";
@@ -10,12 +10,8 @@ export default class Rollback extends Command {
   static override flags = {
     ...graphFlags,
     message: Flags.string({ char: "m", summary: "The reason, for the history." }),
-    "expect-version": Flags.integer({
-      summary: "Refuse unless this version is live; 0 for none.",
-      min: 0,
-      max: MAX_INT,
-    }),
-    wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+    ...expectVersionFlag,
+    ...waitFlag,
     ...jsonFlag,
   };
 

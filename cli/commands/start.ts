@@ -1,5 +1,6 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { hostFlags } from "../serve/flags.js";
+import { hostFlags } from "../flags.js";
+import { print, say } from "../output.js";
 import { stopRequested } from "../signals.js";
 
 export default class Start extends Command {
@@ -17,15 +18,17 @@ export default class Start extends Command {
     const { openLog } = await import("../../compiler/log.js");
     const { startStandalone } = await import("../../data-plane/node/standalone.js");
     const { formatDiagnostic } = await import("../../compiler/diagnostic.js");
+    const { withLocalPaths } = await import("../diagnostics.js");
     const server = await startStandalone({
       ...flags,
       files: argv as string[],
       log: await openLog("server"),
-      show: (diagnostics) =>
-        diagnostics.map((diagnostic) => process.stderr.write(`${formatDiagnostic(diagnostic)}\n\n`)),
+      show(diagnostics, root) {
+        for (const found of withLocalPaths(diagnostics, root)) say(`${formatDiagnostic(found)}\n`);
+      },
     });
     const stopped = stopRequested();
-    this.log(`GraphQL on ${server.graphqlUrl}`);
+    print(`GraphQL on ${server.graphqlUrl}`);
     await stopped;
     await server.close();
   }

@@ -1,6 +1,6 @@
 import { Command } from "@oclif/core";
-import { graphFlags, jsonFlag } from "../control/flags.js";
-import { show } from "../control/output.js";
+import { graphFlags, jsonFlag } from "../flags.js";
+import { show } from "../output.js";
 
 export default class Status extends Command {
   static override summary = "Show the live version, any rollout, and each node.";

@@ -1,6 +1,6 @@
 import { Command } from "@oclif/core";
-import { backendFlags, backendOptions } from "../control/flags.js";
-import { print } from "../control/output.js";
+import { backendFlags, backendOptions } from "../flags.js";
+import { print } from "../output.js";
 import { stopRequested } from "../signals.js";
 
 export default class Worker extends Command {

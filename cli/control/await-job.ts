@@ -1,5 +1,5 @@
+import { say } from "../output.js";
 import type { ControlClient } from "./client.js";
-import { say } from "./output.js";
 
 const SLOW_MS = 3000;
 

@@ -1,8 +1,8 @@
 import type { Bundle } from "../../compiler/bundle/bundle.js";
 import { Failure } from "../../compiler/failure.js";
+import { print, printJson, say } from "../output.js";
 import { awaitJob } from "./await-job.js";
 import { connect } from "./client.js";
-import { print, printJson, say } from "./output.js";
 import { BREAKING_HINT, formatChange, formatDiagnostics, hasErrors, REPORT_FIELDS, type Report } from "./report.js";
 
 type CheckJob = Readonly<{

@@ -1,7 +1,7 @@
 import type { Version } from "../../control-plane/store/versions.js";
+import { formatTime, show, table } from "../output.js";
 import type { ControlClient } from "./client.js";
 import { queryGraph } from "./graph-query.js";
-import { formatTime, show, table } from "./output.js";
 
 type Options = Readonly<{ graph: string; limit: number; before?: number; json?: boolean }>;
 type Listed = Pick<Version, "number" | "state" | "author" | "message" | "reason"> & { submittedAt: string };

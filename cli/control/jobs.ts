@@ -3,9 +3,9 @@ import type { GenInput } from "../../control-plane/generators/generator.js";
 import { DATABASE_VARIABLES, type GenResult, restorePassword } from "../../control-plane/jobs/gen/database.js";
 import type { Job as StoredJob } from "../../control-plane/store/jobs.js";
 import { deliver } from "../generated.js";
+import { formatTime, say, show, table } from "../output.js";
 import { awaitJob } from "./await-job.js";
 import type { ControlClient } from "./client.js";
-import { formatTime, say, show, table } from "./output.js";
 import { formatChange, formatDiagnostics, REPORT_FIELDS, type Report } from "./report.js";
 
 type Job = Pick<StoredJob, "id" | "kind" | "graph" | "title" | "actor" | "state" | "attempts" | "progress" | "error"> &

@@ -1,7 +1,8 @@
 /** `rollback` and `promote`. Neither is sent twice, since a second rollback would go back further. */
+
+import { print, printJson, say } from "../output.js";
 import type { ControlClient } from "./client.js";
 import { describeLive, followVersion } from "./follow.js";
-import { print, printJson, say } from "./output.js";
 
 type Options = Readonly<{ graph: string; json?: boolean; wait: boolean }>;
 

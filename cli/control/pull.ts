@@ -1,10 +1,11 @@
-import { mkdir, readFile, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
 import { BUNDLE_FORMAT, type Bundle, savedBytes } from "../../compiler/bundle/bundle.js";
 import { isBundlePath } from "../../compiler/bundle/bundle-path.js";
-import { Failure, messageOf } from "../../compiler/failure.js";
+import { Failure } from "../../compiler/failure.js";
 import { findSecrets } from "../../compiler/secrets.js";
 import { requireKnownFormat } from "../../migrations/protocol.js";
+import { save } from "../save.js";
 import type { ControlClient } from "./client.js";
 import { queryVersion } from "./graph-query.js";
 
@@ -36,14 +37,7 @@ export async function pull(client: ControlClient, { graph, version, out, force }
       `Pulling would overwrite ${inTheWay.join(", ")}.`,
       "Choose another folder with --out, or pass --force.",
     );
-  for (const { path, bytes, mode } of files) {
-    try {
-      await mkdir(dirname(path), { recursive: true });
-      await writeFile(path, bytes, { mode });
-    } catch (error) {
-      throw new Failure(`${path} cannot be written: ${messageOf(error)}`, "Choose another --out.");
-    }
-  }
+  for (const { path, bytes, mode } of files) await save(path, bytes, mode);
   const entries = bundle.entries.map((entry) => join(out, entry));
   return { graph, version: number, entries, files: files.map(({ path }) => path) };
 }

@@ -3,9 +3,9 @@ import type { Bundle } from "../../compiler/bundle/bundle.js";
 import { Failure } from "../../compiler/failure.js";
 import type { CanaryPlan } from "../../control-plane/domain/events.js";
 import type { Version } from "../../control-plane/store/versions.js";
+import { say as sayOnStderr } from "../output.js";
 import type { ControlClient } from "./client.js";
 import { describeLive, type Followed, followVersion, isUnderWay } from "./follow.js";
-import { say as sayOnStderr } from "./output.js";
 import { BREAKING_HINT, formatDiagnostics, hasErrors } from "./report.js";
 
 type PushRequest = Readonly<{

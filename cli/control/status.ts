@@ -1,7 +1,7 @@
 import type { Version } from "../../control-plane/store/versions.js";
+import { formatTime, table } from "../output.js";
 import type { ControlClient } from "./client.js";
 import { CANARY_FIELDS, type Canary, formatCanary } from "./follow.js";
-import { formatTime, table } from "./output.js";
 
 type NodeStatus = Readonly<{
   id: string;

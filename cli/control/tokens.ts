@@ -1,6 +1,6 @@
 import type { Token } from "../../control-plane/store/tokens.js";
+import { formatTime, table } from "../output.js";
 import type { ControlClient } from "./client.js";
-import { formatTime, table } from "./output.js";
 
 type Listed = Pick<Token, "name" | "scopes" | "graphs" | "createdBy"> & { createdAt: string; revokedAt: string | null };
 

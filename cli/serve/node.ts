@@ -7,7 +7,7 @@ import { controlDatabaseUrl, homeFolder } from "../../control-plane/home.js";
 import type { HostFlags } from "../../data-plane/node/host.js";
 import { startNode } from "../../data-plane/node/node.js";
 import { GRAPH_NAME } from "../../migrations/protocol.js";
-import { print, say } from "../control/output.js";
+import { print, say } from "../output.js";
 import { stopRequested } from "../signals.js";
 
 type NodeFlags = HostFlags &

@@ -53,7 +53,7 @@ const typeDefs = `
     report: CheckReport
   }
 
-  type JobProgress { message: String! percent: Float }
+  type JobProgress { message: String! }
   type JobError { message: String! hint: String }
 `;
 

@@ -1,12 +1,11 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
 import { sql } from "drizzle-orm";
 import { getOperationAST } from "graphql";
 import { useServer } from "graphql-ws/use/ws";
 import { WebSocketServer } from "ws";
 import { z } from "zod";
-import { Failure, messageOf } from "../../compiler/failure.js";
+import { listenOn, originOf } from "../../compiler/system/listen.js";
 import { serveConsole } from "../console/serve.js";
 import type { Services } from "./context.js";
 import { codeOf, Executor } from "./execute.js";
@@ -126,19 +125,10 @@ export async function startApi(
 
   const server = createServer((request, response) => void answer(request, response).catch(() => response.destroy()));
   const dropSubscribers = serveSubscriptions(server, executor, services);
-  try {
-    await once(server.listen(port, host), "listening");
-  } catch (error) {
-    const inUse = (error as NodeJS.ErrnoException).code === "EADDRINUSE";
-    throw new Failure(
-      inUse ? `Port ${port} is in use on ${host}.` : `Cannot listen on ${host}:${port}: ${messageOf(error)}`,
-      inUse ? "Stop what uses it, or choose another with --port." : "Check --host and --port.",
-    );
-  }
-  const bound = server.address() as AddressInfo;
+  const bound = await listenOn(server, { host, port });
   const address = ["0.0.0.0", "::"].includes(bound.address) ? "127.0.0.1" : bound.address;
   return {
-    url: `http://${address.includes(":") ? `[${address}]` : address}:${bound.port}`,
+    url: originOf("http", address, bound.port),
     async close() {
       const closed = once(server.close(), "close");
       dropSubscribers();

@@ -1,13 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { chmod, mkdir, mkdtemp, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
-import { type AddressInfo, createServer } from "node:net";
+import { chmod, mkdir, mkdtemp, readFile, realpath, rm } from "node:fs/promises";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import pg from "pg";
 import { connectionConfig } from "../../compiler/catalog/connection.js";
 import { Failure } from "../../compiler/failure.js";
+import { listenOn } from "../../compiler/system/listen.js";
+import { replacePrivateFile } from "../../compiler/system/private-file.js";
 import { clearLeftovers, initialise, runServer, SUPERUSER } from "./cluster.js";
 import { lockDirectory } from "./lock.js";
 import { findPrograms, isReachable } from "./programs.js";
@@ -59,8 +61,7 @@ const answers = (state: State): Promise<boolean> =>
 
 async function claimPort(port: number): Promise<number> {
   const probe = createServer();
-  await once(probe.listen(port, HOST), "listening");
-  const claimed = (probe.address() as AddressInfo).port;
+  const { port: claimed } = await listenOn(probe, { host: HOST, port });
   await once(probe.close(), "close");
   return claimed;
 }
@@ -98,8 +99,7 @@ async function launch(directory: string, scratch: string, options: Options): Pro
   const password = last?.password ?? randomBytes(24).toString("hex");
   const save = async (port: number): Promise<State> => {
     const state = { password, port, scratch };
-    await writeFile(`${stateFile}.new`, JSON.stringify(state), { mode: 0o600, flush: true });
-    await rename(`${stateFile}.new`, stateFile);
+    await replacePrivateFile(stateFile, JSON.stringify(state));
     return state;
   };
   if (!existsSync(data)) {

@@ -1,9 +1,10 @@
-import { createHash, randomUUID } from "node:crypto";
-import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { createHash } from "node:crypto";
+import { mkdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { BUNDLE_FORMAT, type Bundle } from "../../compiler/bundle/bundle.js";
 import type { Discoveries } from "../../compiler/compile.js";
 import { Failure } from "../../compiler/failure.js";
+import { replacePrivateFile } from "../../compiler/system/private-file.js";
 import { requireKnownFormat, type VersionRef } from "../../migrations/protocol.js";
 
 const CACHE_FORMAT = 1;
@@ -63,18 +64,14 @@ export class DiskCache {
   }
 
   async #replace(body: string): Promise<void> {
-    const draft = `${this.#path}.${randomUUID()}`;
     // A bundle may hold passwords and keys.
     await mkdir(dirname(this.#path), { recursive: true, mode: 0o700 });
     try {
-      await writeFile(draft, `${JSON.stringify({ format: CACHE_FORMAT, sha256: checksum(body) })}\n${body}`, {
-        mode: 0o600,
-        flush: true,
-      });
-      await rename(draft, this.#path);
+      const header = JSON.stringify({ format: CACHE_FORMAT, sha256: checksum(body) });
+      await replacePrivateFile(this.#path, `${header}\n${body}`);
     } catch (error) {
       // A restart must not bring back a version that has been replaced or rolled back.
-      await Promise.allSettled([draft, this.#path].map((path) => rm(path)));
+      await rm(this.#path).catch(() => {});
       throw error;
     }
   }

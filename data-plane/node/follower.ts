@@ -33,6 +33,8 @@ export class Follower {
   #attempt: Attempt | undefined;
   #failed: Readonly<{ ref: VersionRef; message: string; retryAt: number }> | undefined;
   #routed = "";
+  /** The candidate, while it takes a share of requests. */
+  #canary: Candidate | undefined;
   /** What the disk cache holds, or is being given. */
   #saved: Prepared | undefined;
 
@@ -63,6 +65,7 @@ export class Follower {
     if (position < this.#position) return this.#reportStale(position);
     this.#position = position;
 
+    await this.#stopAbandonedCanary(live, candidate);
     const stable = (live && (await this.#prepareLive(live))) || this.#serving;
     const superseded = this.#attempt?.candidate.attempt === candidate?.attempt ? undefined : this.#attempt;
     if (superseded) this.#attempt = undefined;
@@ -88,6 +91,14 @@ export class Follower {
       ...(built && candidate && { answeredAttempt: candidate.attempt, refusal }),
       ...((failed || refusal) && { lastError: failed?.message ?? refusal?.message }),
     });
+  }
+
+  /** At once, since the version that a rollback names may be slow to build. */
+  async #stopAbandonedCanary(live: VersionRef | null, candidate: Candidate | null): Promise<void> {
+    const canary = this.#canary;
+    if (!canary || !this.#serving || canary.attempt === candidate?.attempt || (live && isSame(canary, live))) return;
+    await this.#route(this.#serving, undefined);
+    this.#attempt = undefined;
   }
 
   /** Undefined when it cannot be built. */
@@ -147,6 +158,7 @@ export class Follower {
     if (stable === this.#serving && JSON.stringify(routing) === this.#routed) return;
     await host.route(routing);
     this.#routed = JSON.stringify(routing);
+    this.#canary = canary;
     log.info({ version, canary: canary?.version, percent: canary?.percent, url: host.url }, "serving");
     if (stable === this.#serving) return;
     this.#serving = stable;

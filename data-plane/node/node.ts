@@ -1,12 +1,12 @@
 import { Failure, messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
+import { Loop } from "../../compiler/system/loop.js";
 import { listen } from "../../migrations/listen.js";
 import { GRAPH_CHANNEL } from "../../migrations/protocol.js";
 import { ControlDatabase } from "./control-database.js";
 import { DiskCache } from "./disk-cache.js";
 import { Follower } from "./follower.js";
 import { Host, type HostFlags, ListenFailure } from "./host.js";
-import { Loop } from "./loop.js";
 import { Reporter } from "./reporter.js";
 import { VersionBuilder } from "./versions.js";
 

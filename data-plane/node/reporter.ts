@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
+import { Loop } from "../../compiler/system/loop.js";
 import {
   addUsage,
   removeNode,
@@ -14,7 +15,6 @@ import { type Candidate, HEARTBEAT_MS, type NodeReport } from "../../migrations/
 import type { ControlDatabase } from "./control-database.js";
 import { addCounts, addTraffic, type TrafficCounter } from "./counts.js";
 import type { Host } from "./host.js";
-import { Loop } from "./loop.js";
 
 /** Writing even when there is nothing to count is what marks a day as observed. */
 const QUIET_USAGE_MS = 30 * 60_000;

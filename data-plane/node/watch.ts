@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { hashBundle } from "../../compiler/bundle/bundle.js";
 import { type BundleOnDisk, pathOnDisk, readBundle } from "../../compiler/bundle/read.js";
 import { messageOf } from "../../compiler/failure.js";
-import { Loop } from "./loop.js";
+import { Loop } from "../../compiler/system/loop.js";
 
 /** Editors save in several steps. */
 const SETTLE_MS = 50;

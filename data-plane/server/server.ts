@@ -1,10 +1,9 @@
-import { once } from "node:events";
 import { createServer, type Server as HttpServer, IncomingMessage } from "node:http";
-import { type AddressInfo, Server as NetServer, type Socket } from "node:net";
+import { Server as NetServer, type Socket } from "node:net";
 import type { Logger } from "pino";
-import { Failure, messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
 import type { Tls } from "../../compiler/server/tls.js";
+import { listenOn, originOf } from "../../compiler/system/listen.js";
 import { dispatch } from "./dispatch.js";
 import { PersistedQueries } from "./graphql/persisted.js";
 import type { Host } from "./host.js";
@@ -68,18 +67,6 @@ async function createTlsServer(first: Tls, generations: Generations): Promise<Ht
   return server.once("close", stop);
 }
 
-async function listen(server: HttpServer, { host, port, tls }: ServerOptions): Promise<string> {
-  try {
-    await once(server.listen({ host, port, backlog: BACKLOG }), "listening");
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "EADDRINUSE")
-      throw new Failure(`Port ${port} on ${host} is in use.`, "Stop what is using it, or choose another with --port.");
-    throw new Failure(`Cannot listen on ${host}:${port}: ${messageOf(error)}`, "Choose another --host or --port.");
-  }
-  const name = host.includes(":") ? `[${host}]` : host;
-  return `${tls ? "https" : "http"}://${name}:${(server.address() as AddressInfo).port}`;
-}
-
 /** Rejects with a Failure when it cannot listen. */
 export async function startServer(options: ServerOptions): Promise<Server> {
   const { generations, log, tls } = options;
@@ -108,7 +95,8 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     webSockets ??= import("./subscriptions/websockets.js").then(({ WebSockets }) => new WebSockets(host));
     void webSockets.then((loaded) => loaded.upgrade(request, socket, head));
   });
-  const url = await listen(server, options);
+  const { port } = await listenOn(server, { host: options.host, port: options.port, backlog: BACKLOG });
+  const url = originOf(tls ? "https" : "http", options.host, port);
   server.on("error", (error) => log.error({ err: error }, "The server could not accept a connection"));
   const stopFollowing = generations.onSwap(() => host.hub.followSwap());
 

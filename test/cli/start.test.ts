@@ -66,14 +66,14 @@ it("reads .env, as PowerShell saves it too, without overriding what is set", asy
 
 it("says what to do next, with no stack trace, when it cannot start", async () => {
   await using occupant = await startUpstream({});
-  using folder = makeFolder({ "app.graphql": saying("one"), "needy.graphql": saying("{{.env.NEEDED}}") });
+  using folder = makeFolder({ "app.graphql": saying("one"), "api/needy.graphql": saying("{{.env.NEEDED}}") });
   const { port } = new URL(occupant.url);
   const cases = [
     [["start", "app.graphql", "--port", port], /Port \d+ .*in use[\s\S]*--port/],
     [["start", "app.graphql", "--port", port, "--workers", "2"], /Port \d+ .*in use[\s\S]*--port/],
     [["node", "--port", port, "--database-url", "postgres://127.0.0.1:1/none"], /Port \d+ .*in use[\s\S]*--port/],
     [["start", "missing.graphql"], /missing\.graphql does not exist[\s\S]*hint/],
-    [["start", "needy.graphql"], /NEEDED[\s\S]*needy\.graphql:1[\s\S]*hint/],
+    [["start", "api/needy.graphql"], /NEEDED[\s\S]*--> api\/needy\.graphql:1[\s\S]*hint/],
     [["node"], /No control database[\s\S]*--database-url/],
     [["dev"], /gqlforge init/, folder.write("empty/.keep", "").replace(".keep", "")],
   ] as const;

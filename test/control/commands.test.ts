@@ -109,3 +109,12 @@ it("says what to do about an unreachable control plane, an unreachable database 
   const taken = { databaseUrl: plane.databaseUrl, port: Number(new URL(plane.url).port) };
   await expect(startTestControlPlane(taken)).rejects.toThrow("is in use");
 });
+
+it("keeps a message's control characters from the terminal, and exact in --json", async () => {
+  const message = "a\u001b[2Jb\u007f\u009bc";
+  await plane.push(withFields("a"), { graph: "controls", message });
+  const history = async (...flags: string[]) => (await plane.cli(["history", "--graph", "controls", ...flags])).stdout;
+  const [text, json] = await Promise.all([history(), history("--json")]);
+  expect(text + json).not.toMatch(/[^\P{Cc}\n]/u);
+  expect(JSON.parse(json)).toMatchObject([{ message }]);
+});

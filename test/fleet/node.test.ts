@@ -98,6 +98,23 @@ it("keeps what it serves when a rollback names a version that it cannot build, a
   expect(await askMarks(node.url)).toEqual({ version: 2, marks: [2, 2, 2] });
 });
 
+it("stops a canary's traffic before it builds the version that a rollback names", async () => {
+  const graph = "abandoned";
+  for (const mark of [1, 2]) await plane.push(markedConfig(mark), { graph });
+  await using catalog = await startProxy(upstreams.database.url);
+  await using node = await startNode(graph, [], { MARKS_URL: catalog.url });
+  const served = async () => (await fetch(`${node.url}/status`)).headers.get("gqlforge-version");
+  await plane.push(markedConfig(3), { graph, canary: { stages: [99], bakeMs: 600_000 }, wait: false });
+  await expect.poll(served).toBe("3");
+
+  const build = catalog.hold();
+  await plane.client.request("mutation ($graph: String!) { rollback(graph: $graph, to: 1) { from } }", { graph });
+  await expect.poll(build.waiting).toBeGreaterThan(0);
+  expect(await Promise.all([served(), served(), served()])).toEqual(["2", "2", "2"]);
+  build.release();
+  await expect.poll(served).toBe("1");
+});
+
 it("never follows the control database back to an older position", async () => {
   const graph = "restored";
   await plane.push(markedConfig(1), { graph });

@@ -1,6 +1,6 @@
 import { Command, Flags } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
-import { show } from "../../control/output.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
+import { show } from "../../output.js";
 
 export default class Jobs extends Command {
   static override summary = "List jobs, newest first. See also `jobs show`, `jobs result` and `jobs cancel`.";

@@ -1,5 +1,5 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
 
 export default class JobsResult extends Command {
   static override summary = "Wait for a job, and print the config or the report that it made.";

@@ -1,6 +1,6 @@
 import { Args, Command } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
-import { show } from "../../control/output.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
+import { show } from "../../output.js";
 
 export default class JobsShow extends Command {
   static override summary = "Show a job's state, progress and error.";

@@ -1,6 +1,6 @@
 import { Args, Command, Flags } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
-import { say, show } from "../../control/output.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
+import { say, show } from "../../output.js";
 
 export default class TokenCreate extends Command {
   static override summary = "Make a token, and print its secret once.";

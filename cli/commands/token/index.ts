@@ -1,6 +1,6 @@
 import { Command } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
-import { show } from "../../control/output.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
+import { show } from "../../output.js";
 
 export default class Token extends Command {
   static override summary = "List tokens. See also `token create` and `token revoke`.";

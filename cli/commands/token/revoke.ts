@@ -1,6 +1,6 @@
 import { Args, Command } from "@oclif/core";
-import { connectionFlags, jsonFlag } from "../../control/flags.js";
-import { show } from "../../control/output.js";
+import { connectionFlags, jsonFlag } from "../../flags.js";
+import { show } from "../../output.js";
 
 export default class TokenRevoke extends Command {
   static override summary = "Revoke a token, at once and for good.";

@@ -98,7 +98,7 @@ export class Storage {
       if (response.ok) return text;
       const code = /^\w+$/.exec(textIn(text, "Code") ?? "")?.[0];
       throw new FieldError("UPSTREAM_ERROR", `The storage answered ${response.status}${code ? ` ${code}` : ""}.`, {
-        extensions: { upstreamStatus: response.status },
+        extensions: { status: response.status },
       });
     } catch (cause) {
       failure =

@@ -15,6 +15,16 @@ export const graphFlags = {
 
 export const jsonFlag = { json: Flags.boolean({ summary: "Print the result as JSON." }) };
 
+export const hostFlags = {
+  port: Flags.integer({
+    summary: "The port to serve on; 0 takes a free one. [default: @server's, or 8000]",
+    min: 0,
+    max: 65_535,
+  }),
+  host: Flags.string({ summary: "The address to bind to. [default: @server's, or 127.0.0.1]" }),
+  workers: Flags.integer({ summary: "Processes that share the port. [default: @server's, or 1]", min: 1, max: 1024 }),
+};
+
 export const backendFlags = {
   "database-url": Flags.string({ summary: "The control database.", env: "GQLFORGE_DATABASE_URL" }),
   "redis-url": Flags.string({
@@ -44,6 +54,15 @@ export function backendOptions(flags: { "database-url"?: string; "redis-url"?: s
 
 /** GraphQL's Int, in which the API takes numbers. */
 export const MAX_INT = 2 ** 31 - 1;
+
+export const waitFlag = {
+  wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),
+};
+
+export const expectVersionFlag = {
+  "expect-version": Flags.integer({ summary: "Refuse unless this version is live; 0 for none.", min: 0, max: MAX_INT }),
+};
+
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 /** In milliseconds. */

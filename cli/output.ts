@@ -1,9 +1,12 @@
 /** Messages and configs come from other people, who must not be able to write to the terminal. */
-const harmless = (text: string) => text.replace(/[^\P{Cc}\n\t]/gu, "\uFFFD");
+const CONTROL = /[^\P{Cc}\n\t]/gu;
+const harmless = (text: string) => text.replace(CONTROL, "\uFFFD");
+const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 
 export const print = (text: string): void => void process.stdout.write(`${harmless(text)}\n`);
 export const say = (text: string): void => void process.stderr.write(`${harmless(text)}\n`);
-export const printJson = (value: unknown): void => print(JSON.stringify(value, null, 2));
+/** JSON.stringify leaves the controls from U+007F on as they are. Escaped, they are harmless and keep their value. */
+export const printJson = (value: unknown): void => print(JSON.stringify(value, null, 2).replace(CONTROL, escaped));
 
 /** Prints `value` as JSON, or else as `format` writes it. */
 export const show = <T>({ json }: { json?: boolean }, value: T, format: (value: T) => string): void =>
