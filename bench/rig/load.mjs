@@ -2,10 +2,11 @@ import { deepStrictEqual } from "node:assert";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { launch } from "./processes.mjs";
+import { idleSeconds, LOAD_CORE, launch } from "./processes.mjs";
 
 const SCRIPT = fileURLToPath(new URL("load.lua", import.meta.url));
 const COMPARED_REQUESTS = 25;
+const RUN_UP_SECONDS = 2;
 
 export const post = (query, variables) => ({
   method: "POST",
@@ -29,6 +30,7 @@ export async function drive(rig, { server, requests }, { seconds = rig.seconds, 
   const file = join(rig.folder, "requests.txt");
   writeFileSync(file, requests.map(({ method, path, body = "" }) => `${method} ${path} ${body}\n`).join(""));
   const cpuBefore = server.cpuSeconds();
+  const idleBefore = idleSeconds(LOAD_CORE);
   const output = await launch([
     "wrk",
     "-t1",
@@ -51,6 +53,7 @@ export async function drive(rig, { server, requests }, { seconds = rig.seconds, 
     p99,
     cpu: ((server.cpuSeconds() - cpuBefore) / count) * 1e6,
     memory: server.peakMegabytes(),
+    loadBusy: Math.max(0, 1 - (idleSeconds(LOAD_CORE) - idleBefore) / elapsed),
   };
 }
 
@@ -74,7 +77,11 @@ export async function race(rig, everyone, { sameAnswers = true, ...options } = {
   }
   const rounds = entrants.map(() => []);
   for (let round = 0; round < rig.rounds; round++) {
-    for (const [at, entrant] of entrants.entries()) rounds[at].push(await drive(rig, entrant, options));
+    for (const [at, entrant] of entrants.entries()) {
+      // V8 shrinks an idle server's heap and drops compiled code, so every round has a run-up.
+      await drive(rig, entrant, { ...options, seconds: RUN_UP_SECONDS });
+      rounds[at].push(await drive(rig, entrant, options));
+    }
   }
   return entrants.map(({ server, label }, at) => {
     const of = (figure) => rounds[at].map((round) => round[figure]);
@@ -85,6 +92,7 @@ export async function race(rig, everyone, { sameAnswers = true, ...options } = {
       p99: median(of("p99")),
       cpu: median(of("cpu")),
       memory: Math.max(...of("memory")),
+      loadBusy: median(of("loadBusy")),
     };
   });
 }

@@ -18,6 +18,12 @@ let lastPort = 20_000;
 /** The network namespace is ours alone, so every port is free. */
 export const nextPort = () => ++lastPort;
 
+export function idleSeconds(core) {
+  const line = readFileSync("/proc/stat", "utf8").match(new RegExp(`^cpu${core} (.*)`, "m"))[1];
+  const [, , , idle, waiting] = line.split(" ").map(Number);
+  return (idle + waiting) / 100;
+}
+
 export async function until(what, condition, seconds = 120) {
   const deadline = performance.now() + seconds * 1000;
   for (;;) {

@@ -13,7 +13,16 @@ export function printRace(title, results, targets = {}) {
   };
   printTable(
     title,
-    ["Server", "Requests/s", "p50 ms", "p99 ms", "CPU µs/request", "Peak MB", `${results[0].name} is`],
+    [
+      "Server",
+      "Requests/s",
+      "p50 ms",
+      "p99 ms",
+      "CPU µs/request",
+      "Peak MB",
+      "Load core busy",
+      `${results[0].name} is`,
+    ],
     results.map((result, at) => [
       result.name,
       whole(result.rate),
@@ -21,6 +30,7 @@ export function printRace(title, results, targets = {}) {
       result.p99.toFixed(2),
       whole(result.cpu),
       whole(result.memory),
+      `${whole(result.loadBusy * 100)}%`,
       at === 0 ? "" : ratioTo(result),
     ]),
   );

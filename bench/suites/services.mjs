@@ -12,23 +12,29 @@ const USERS = users.map(({ id }) => post("query($id: Int!) { user(id: $id) { id 
 const everyone = (servers, requests) => servers.map((server) => ({ server, requests }));
 const bothGateways = async (entry) => [await serveGqlforge(entry.path), await serveTailcall(entry)];
 
-const besideBoth = (title, requests, targets) => async (rig) => {
-  const upstream = await rig.rest();
-  // Tailcall refuses a batchKey unless batches may wait at least a millisecond.
-  const settings = { upstream: { batch: { delay: 1, maxSize: Number(process.env.TC_MAX ?? 1000) } } };
-  const servers = [
-    await serveGqlforge(writeEntry(rig, "rest.graphql", upstream).path),
-    await serveTailcall(writeEntry(rig, "rest.graphql", upstream, { settings })),
+/** Tailcall refuses a batchKey unless batches may wait at least a millisecond, for other requests' keys. */
+const settings = { upstream: { batch: { delay: 1, maxSize: 1000 } } };
+
+async function startAllThree(rig, upstream) {
+  const entry = () => writeEntry(rig, "rest.graphql", upstream, { settings });
+  return [
+    await serveGqlforge(entry().path),
+    await serveTailcall(entry()),
     await servePeer("Mercurius", "mercurius.mjs", { UPSTREAM_URL: upstream }),
   ];
-  printRace(title, await race(rig, everyone(servers, requests)), targets);
-};
+}
+
+const besideBoth = (title, requests, targets) => async (rig) =>
+  printRace(title, await race(rig, everyone(await startAllThree(rig, await rig.rest()), requests)), targets);
 
 export const serviceSuites = {
-  batch: besideBoth("REST: 100 posts, each with its user, by batchKey", POSTS_WITH_USERS, {
-    Mercurius: 3.5,
-    Tailcall: 3.5,
-  }),
+  async batch(rig) {
+    const upstream = await rig.rest();
+    const undelayed = await serveGqlforge(writeEntry(rig, "rest.graphql", upstream).path);
+    const servers = [...(await startAllThree(rig, upstream)), { ...undelayed, name: "GQLForge, no batch delay" }];
+    const results = await race(rig, everyone(servers, POSTS_WITH_USERS));
+    printRace("REST: 100 posts, each with its user, by batchKey", results, { Mercurius: 3.5, Tailcall: 3.5 });
+  },
 
   async dedupe(rig) {
     const servers = await bothGateways(writeEntry(rig, "dedupe.graphql", await rig.rest()));

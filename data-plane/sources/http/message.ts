@@ -2,6 +2,7 @@ import { parseJson } from "../../../compiler/values/json.js";
 import { FieldError } from "../../engine/field-error.js";
 import type { Headers, RequestContext } from "../../engine/request.js";
 import { headersKey, type OutgoingHeaders } from "../shared/headers.js";
+import type { Skim } from "./skim.js";
 
 export type Outgoing = Readonly<{
   method: string;
@@ -66,12 +67,12 @@ export class Reply {
   }
 
   /** Undefined for an empty body. Throws a SyntaxError for one that is not JSON. */
-  json(parse = parseJson): unknown {
+  json(): unknown {
     let text = this.body.toString();
     // JSON is UTF-8, so another charset is looked for only when that fails.
     if (text.includes("\ufffd")) text = this.text();
     else if (text.charCodeAt(0) === BYTE_ORDER_MARK) text = text.slice(1);
-    return text.trim() === "" ? undefined : parse(text);
+    return text.trim() === "" ? undefined : parseJson(text);
   }
 
   text(): string {
@@ -117,10 +118,10 @@ export function statusError(reply: Reply, outgoing: Outgoing): FieldError {
 }
 
 /** The JSON of a 2xx reply, or undefined if it is empty. */
-export function readJson(reply: Reply, outgoing: Outgoing, parse = parseJson): unknown {
+export function readJson(reply: Reply, outgoing: Outgoing, skim?: Skim): unknown {
   if (!reply.ok) throw statusError(reply, outgoing);
   try {
-    return reply.json(parse);
+    return skim?.(reply.body) ?? reply.json();
   } catch {
     const type = /^[\w.+-]+\/[\w.+-]+/.exec(reply.header("content-type") ?? "")?.[0] ?? "no content type";
     throw upstreamError("UPSTREAM_ERROR", `The upstream's reply (${type}) is not valid JSON.`, outgoing);

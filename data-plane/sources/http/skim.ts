@@ -1,9 +1,10 @@
-// Reads only the wanted keys of a JSON reply. Passing over a string takes one search for its closing quote, where
-// JSON.parse would copy it, and most of a large reply is strings that the client did not ask for.
+// Reads only the wanted keys of a JSON reply, from its bytes. Passing over a string takes one search for its closing
+// quote, where JSON.parse would copy it, and most of a large reply is strings that the client did not ask for.
+import { isAscii, isUtf8 } from "node:buffer";
 import { parseJson } from "../../../compiler/values/json.js";
 
 /** Below this, JSON.parse is as quick. */
-const LEAST_LENGTH = 2000;
+const LEAST_BYTES = 2000;
 /** Skimming is slower than JSON.parse for what it keeps, so it is given up once a reply is mostly kept. */
 const MOST_KEPT_SHARE = 0.5;
 
@@ -16,24 +17,43 @@ const CLOSE_LIST = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 
-/** Throws at anything unexpected, and leaves it to JSON.parse to say whether the text is at fault. */
+const UNWANTED = -1;
+const END_OF_ROW = -2;
+
+/** The bytes between two values of a row, such as `,"title":`. `slot` is its key's place among the wanted ones. */
+type Gap = Readonly<{ start: number; length: number; slot: number }>;
+
+type MakeRow = (values: readonly unknown[]) => object;
+
+/** Throws at anything unexpected, and leaves it to JSON.parse to say whether the reply is at fault. */
 class Scanner {
   kept = 0;
+  readonly #bytes: Buffer;
+  /** One character a byte, because a string is quicker to search and slice than a Buffer. */
   readonly #text: string;
+  readonly #isAscii: boolean;
   readonly #keys: readonly string[];
+  readonly #make: MakeRow;
+  /** The gaps of the row before. Rows are mostly laid out alike, and comparing is quicker than reading. */
+  readonly #gaps: Gap[] = [];
+  readonly #values: unknown[];
   #at = 0;
   /** The next backslash at or after the last place that was asked about. */
   #backslash = -1;
 
-  constructor(text: string, keys: readonly string[]) {
-    this.#text = text;
+  constructor(bytes: Buffer, keys: readonly string[], make: MakeRow) {
+    this.#bytes = bytes;
+    this.#text = bytes.toString("latin1");
+    this.#isAscii = isAscii(bytes);
     this.#keys = keys;
+    this.#make = make;
+    this.#values = keys.map(() => undefined);
   }
 
   whole(): unknown {
+    if (!this.#isAscii && !isUtf8(this.#bytes)) this.#giveUp();
     const value = this.#rows();
-    this.#peek();
-    return this.#at === this.#text.length ? value : this.#giveUp();
+    return this.#peek() === -1 ? value : this.#giveUp();
   }
 
   #rows(): unknown {
@@ -46,73 +66,96 @@ class Scanner {
   }
 
   #row(): object {
-    const row: Record<string, unknown> = {};
-    for (let more = this.#open(CLOSE_OBJECT); more; more = this.#next(CLOSE_OBJECT)) {
-      const key = this.#key();
-      if (key === undefined) this.#skip();
-      else row[key] = this.#keep();
+    const values = this.#values;
+    for (let slot = 0; slot < values.length; slot++) values[slot] = undefined;
+    for (let member = 0; ; member++) {
+      const expected = this.#gaps[member];
+      const { slot } = expected !== undefined && this.#passes(expected) ? expected : this.#readGap(member);
+      if (slot === END_OF_ROW) return this.#make(values);
+      if (slot === UNWANTED) this.#skip();
+      else values[slot] = this.#keep();
     }
-    return row;
   }
 
-  /** Passes a key and its colon. Undefined for one that is not wanted. */
-  #key(): string | undefined {
+  #passes({ start, length }: Gap): boolean {
+    const bytes = this.#bytes;
+    const at = this.#at;
+    for (let offset = 0; offset < length; offset++) if (bytes[at + offset] !== bytes[start + offset]) return false;
+    this.#at += length;
+    return true;
+  }
+
+  #readGap(member: number): Gap {
+    const start = this.#at;
+    const hasKey = member === 0 ? this.#open(CLOSE_OBJECT) : this.#next(CLOSE_OBJECT);
+    const slot = hasKey ? this.#keys.indexOf(this.#key()) : END_OF_ROW;
+    const gap = { start, length: this.#at - start, slot };
+    this.#gaps[member] = gap;
+    return gap;
+  }
+
+  /** Passes a key and its colon. */
+  #key(): string {
     if (this.#peek() !== QUOTE) this.#giveUp();
-    const start = this.#at + 1;
-    const end = this.#endOfString();
-    this.#at = end + 1;
-    if (this.#hasEscape(start, end) || this.#peek() !== COLON) this.#giveUp();
+    const key = this.#value() as string;
+    if (this.#peek() !== COLON) this.#giveUp();
     this.#at++;
-    const keys = this.#keys;
-    for (let index = 0; index < keys.length; index++) {
-      const key = keys[index] as string;
-      if (key.length === end - start && this.#text.startsWith(key, start)) return key;
-    }
-    return undefined;
+    return key;
   }
 
   #keep(): unknown {
+    const start = this.#at;
+    const value = this.#value();
+    this.kept += this.#at - start;
+    return value;
+  }
+
+  #value(): unknown {
     const first = this.#peek();
     const start = this.#at;
     this.#skip();
     const end = this.#at;
-    this.kept += end - start;
-    if (first === QUOTE && !this.#hasEscape(start, end)) return this.#text.slice(start + 1, end - 1);
+    if (first === QUOTE && !this.#hasEscape(start, end)) return this.#slice(start + 1, end - 1);
     let number = 0;
     for (let at = start; at < end; at++) {
-      const digit = this.#text.charCodeAt(at) - 0x30;
+      const digit = (this.#bytes[at] as number) - 0x30;
       if (digit < 0 || digit > 9 || end - start > 9 || (number === 0 && at > start))
-        return parseJson(this.#text.slice(start, end));
+        return parseJson(this.#slice(start, end));
       number = number * 10 + digit;
     }
     return number;
   }
 
+  #slice(start: number, end: number): string {
+    return this.#isAscii ? this.#text.slice(start, end) : this.#bytes.toString("utf8", start, end);
+  }
+
   /** Passes one value. Of its syntax it checks only that strings end and brackets balance. */
   #skip(): void {
-    const text = this.#text;
-    if (this.#peek() === QUOTE) {
-      this.#at = this.#endOfString() + 1;
+    const bytes = this.#bytes;
+    const first = this.#peek();
+    let at = this.#at;
+    if (first === QUOTE) {
+      this.#at = this.#endOfString(at) + 1;
       return;
     }
-    const start = this.#at;
-    for (let depth = 0; ; this.#at++) {
-      if (this.#at >= text.length) this.#giveUp();
-      const code = text.charCodeAt(this.#at);
-      if (code === QUOTE) this.#at = this.#endOfString();
+    for (let depth = 0; ; at++) {
+      if (at >= bytes.length) this.#giveUp();
+      const code = bytes[at];
+      if (code === QUOTE) at = this.#endOfString(at);
       else if (code === OPEN_LIST || code === OPEN_OBJECT) depth++;
       else if (code === CLOSE_LIST || code === CLOSE_OBJECT ? depth-- === 0 : code === COMMA && depth === 0) break;
     }
-    if (this.#at === start) this.#giveUp();
+    if (at === this.#at) this.#giveUp();
+    this.#at = at;
   }
 
-  #endOfString(): number {
-    const text = this.#text;
-    for (let end = this.#at; ; ) {
-      end = text.indexOf('"', end + 1);
+  #endOfString(opening: number): number {
+    for (let end = opening; ; ) {
+      end = this.#text.indexOf('"', end + 1);
       if (end < 0) this.#giveUp();
       let before = end - 1;
-      while (text.charCodeAt(before) === BACKSLASH) before--;
+      while (this.#bytes[before] === BACKSLASH) before--;
       if ((end - before) % 2 === 1) return end;
     }
   }
@@ -143,9 +186,9 @@ class Scanner {
 
   /** Passes white space. Gives -1 at the end. */
   #peek(): number {
-    const text = this.#text;
-    for (; this.#at < text.length; this.#at++) {
-      const code = text.charCodeAt(this.#at);
+    const bytes = this.#bytes;
+    for (; this.#at < bytes.length; this.#at++) {
+      const code = bytes[this.#at] as number;
       if (code > 0x20 || (code !== 0x20 && code !== 0x0a && code !== 0x0d && code !== 0x09)) return code;
     }
     return -1;
@@ -156,20 +199,28 @@ class Scanner {
   }
 }
 
-/** Gives a parser for an object, or lists of objects, of which only `keys` are read. The others may be left out. */
-export function skimmer(keys: readonly string[]): (text: string) => unknown {
+/** One object literal, so that every row has the same hidden class. Only the config's names reach the code. */
+const generateMaker = (keys: readonly string[]): MakeRow =>
+  new Function("values", `return {${keys.map((key, at) => `${JSON.stringify(key)}: values[${at}]`)}};`) as MakeRow;
+
+/** Gives undefined for a reply that should be parsed in full instead. */
+export type Skim = (body: Buffer) => unknown;
+
+/** For an object, or lists of objects, of which only `keys` are read. The others are left out. */
+export function skimmer(keys: readonly string[]): Skim {
   let pays = !keys.includes("__proto__");
-  return (text) => {
-    if (!pays || text.length < LEAST_LENGTH) return parseJson(text);
-    const scanner = new Scanner(text, keys);
+  let make: MakeRow | undefined;
+  return (body) => {
+    if (!pays || body.length < LEAST_BYTES) return undefined;
+    make ??= generateMaker(keys);
+    const scanner = new Scanner(body, keys, make);
     try {
       const value = scanner.whole();
-      pays = scanner.kept < text.length * MOST_KEPT_SHARE;
+      pays = scanner.kept < body.length * MOST_KEPT_SHARE;
       return value;
     } catch {
-      const value = parseJson(text);
       pays = false;
-      return value;
+      return undefined;
     }
   };
 }

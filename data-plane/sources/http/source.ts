@@ -43,8 +43,8 @@ const READERS = { JSON: readJson, TEXT: readText, NONE: readNothing };
 /** Gives a reply's value, or undefined for an empty one. */
 function bindFetch({ response }: HttpResolver, { onRequest, dedupe, keys }: Fetching, services: Services): Call {
   const { send, inFlight } = services;
-  const parse = keys && skimmer(keys);
-  const read = parse ? (reply: Reply, outgoing: Outgoing) => readJson(reply, outgoing, parse) : READERS[response];
+  const skim = keys && skimmer(keys);
+  const read = skim ? (reply: Reply, outgoing: Outgoing) => readJson(reply, outgoing, skim) : READERS[response];
   const direct: Call = (outgoing, request) =>
     send(outgoing, request).then((reply) => {
       request.onUpstreamHeaders?.(reply.headers);
