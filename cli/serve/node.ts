@@ -18,7 +18,7 @@ export function defaultCacheDirectory(databaseUrl: string): string {
   return join(
     homeFolder(),
     "cache",
-    createHash("sha256").update(describeDatabase(databaseUrl)).digest("hex").slice(0, 16),
+    createHash("sha256").update(describeDatabase(databaseUrl, process.env)).digest("hex").slice(0, 16),
   );
 }
 

@@ -3,6 +3,7 @@ import { userInfo } from "node:os";
 import type { ClientConfig } from "pg";
 import { Failure } from "../failure.js";
 import { type Environment, type Parameters, readParameters } from "./connection/parameters.js";
+import { readService } from "./connection/service.js";
 import { tlsConfig } from "./connection/tls.js";
 
 const SOCKET_FOLDERS = ["/var/run/postgresql", "/tmp"];
@@ -61,12 +62,15 @@ async function passwordFromFile(target: Target, parameters: Parameters, env: Env
  * The result may hold functions, so compare URLs, not results.
  */
 export function connectionConfig(url: string, env: Environment): ClientConfig {
-  const parameters = readParameters(url, env);
+  const { service } = readParameters(url, env);
+  const parameters = readParameters(url, env, service === undefined ? {} : readService(service, env));
   const target = targetOf(parameters);
   const timeout = wholeNumber(parameters, "connect_timeout");
   return {
     ...target,
     password: parameters.password ?? (() => passwordFromFile(target, parameters, env)),
+    // Left out, pg would read PGSSLNEGOTIATION itself, and refuse it wherever TLS is not its own.
+    sslnegotiation: "postgres",
     ...tlsConfig(parameters, env, target.host.startsWith("/")),
     ...(parameters.options !== undefined && { options: parameters.options }),
     ...(parameters.application_name !== undefined && { application_name: parameters.application_name }),

@@ -58,6 +58,37 @@ describe("a connection string", () => {
   });
 });
 
+describe("a service file", () => {
+  const folder = makeFolder({
+    ".pg_service.conf": Buffer.from(
+      "\uFEFF# Mine\r\n[shop]\r\nhost=h\r\nport=1\r\n\r\npassword=a=b #\r\n[odd]\r\npassword = hunter2\r\n[two]\r\nhost=a,b",
+      "utf16le",
+    ),
+    "etc/pg_service.conf": "[shop]\ndbname=hidden\n[site]\nhost=s\nport=2\npassword=p\n",
+  });
+  afterAll(() => folder[Symbol.dispose]());
+  const env = { HOME: folder.root, PGSYSCONFDIR: folder.path("etc"), PGPORT: "6000", PGDATABASE: "envdb" };
+
+  it.each([
+    ["postgres://?service=shop", {}, ["h", 1, "a=b #", "envdb"]],
+    ["postgres://:3/d", { PGSERVICE: "shop" }, ["h", 3, "a=b #", "d"]],
+    ["postgres://?service=site", { PGSERVICE: "shop" }, ["s", 2, "p", "envdb"]],
+  ])("completes %s before the variables do, with %j", (url, more, expected) => {
+    const { host, port, password, database } = connectionConfig(url, { ...env, ...more });
+    expect([host, port, password, database]).toEqual(expected);
+  });
+
+  it.each([
+    [{ PGSERVICE: "none" }, /service "none" is not defined in .*\.pg_service\.conf or /],
+    [{ PGSERVICE: "odd" }, /\.pg_service\.conf:8 is not a setting that a service can have\.$/],
+    [{ PGSERVICE: "two" }, 'The service "two" names several hosts'],
+    [{ PGSERVICE: "site", PGSERVICEFILE: "missing.conf" }, "The service file cannot be read"],
+    [{ PGHOST: "a,b" }, "PGHOST names several hosts"],
+  ])("names the cause with %j", (more, message) => {
+    expect(() => connectionConfig("postgres://", { ...env, ...more })).toThrow(message);
+  });
+});
+
 it("falls back to plain text under prefer, and never under require", async () => {
   await using db = await createDatabase();
   const url = db.url.replace(/\?.*/, "");

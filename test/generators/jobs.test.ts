@@ -156,6 +156,7 @@ describe("gen --job", () => {
     expect((await ended(plane, id)).error.message).toContain("a/v1/b.proto");
     const url = `${shop.url}&sslrootcert=${folder.path("root.crt")}`;
     await expect(submit(plane, { kind: "postgres", url })).rejects.toThrow("cannot name a file");
+    await expect(submit(plane, { kind: "postgres", url: `${shop.url}&service=shop` })).rejects.toThrow("or a service");
     await expect(submit(plane, { kind: "postgres", url: `postgres:///shop?host=${folder.root}` })).rejects.toThrow(
       "not a socket",
     );

@@ -12,6 +12,7 @@ const VARIABLES = {
   user: "PGUSER",
   password: "PGPASSWORD",
   passfile: "PGPASSFILE",
+  service: "PGSERVICE",
   options: "PGOPTIONS",
   application_name: "PGAPPNAME",
   fallback_application_name: undefined,
@@ -40,8 +41,9 @@ const FIXED: Readonly<Record<string, RegExp>> = {
 export type Parameters = Partial<Record<keyof typeof VARIABLES, string>>;
 
 /** Whether connecting would read a file that the parameters name. */
-export const namesFile = ({ passfile, sslcert, sslkey, sslcrl, sslrootcert = "system" }: Parameters): boolean =>
-  (passfile ?? sslcert ?? sslkey ?? sslcrl) !== undefined || sslrootcert !== "system";
+export function namesFile({ service, passfile, sslcert, sslkey, sslcrl, sslrootcert = "system" }: Parameters): boolean {
+  return (service ?? passfile ?? sslcert ?? sslkey ?? sslcrl) !== undefined || sslrootcert !== "system";
+}
 
 const SHAPE = "Write it as postgres://user:password@host:5432/database, with %-escapes for @ / ? % in a part.";
 
@@ -58,30 +60,37 @@ function decode(text: string): string {
   }
 }
 
-function readQuery(query: string): Parameters {
+/** `owner` starts a message, as in `The database URL`. */
+export function readKeywords(pairs: readonly (readonly [string, string])[], owner: string): Parameters {
   const parameters: Record<string, string> = {};
-  for (const pair of query.split("&").filter((pair) => pair !== "")) {
-    const [, key, text] = /^(\w+)=(.*)$/s.exec(pair) ?? [];
-    if (key === undefined || text === undefined) {
-      throw new Failure("The database URL has a parameter that is not name=value.", SHAPE);
-    }
-    const value = decode(text);
+  for (const [key, value] of pairs) {
     if (key === "ssl" && value === "true") parameters.sslmode = "require";
     else if (Object.hasOwn(VARIABLES, key)) parameters[key] = value;
-    else if (!Object.hasOwn(FIXED, key)) {
-      throw new Failure(
-        `The database URL's parameter "${key}" is not supported.`,
-        suggest(key, Object.keys(VARIABLES)),
-      );
-    } else if (!FIXED[key]?.test(value)) {
-      throw new Failure(`The database URL's ${key}=${value} is not supported.`, "Remove the parameter.");
-    }
+    else if (!Object.hasOwn(FIXED, key))
+      throw new Failure(`${owner}'s parameter "${key}" is not supported.`, suggest(key, Object.keys(VARIABLES)));
+    else if (!FIXED[key]?.test(value))
+      throw new Failure(`${owner}'s ${key}=${value} is not supported.`, "Remove the parameter.");
   }
   return parameters;
 }
 
-/** What the URL says, then what the `PG*` variables do. No message quotes a part that may hold the password. */
-export function readParameters(url: string, env: Environment): Parameters {
+function readQuery(query: string): Parameters {
+  const pairs = query
+    .split("&")
+    .filter((pair) => pair !== "")
+    .map((pair) => {
+      const [, key, text] = /^(\w+)=(.*)$/s.exec(pair) ?? [];
+      if (key !== undefined && text !== undefined) return [key, decode(text)] as const;
+      throw new Failure("The database URL has a parameter that is not name=value.", SHAPE);
+    });
+  return readKeywords(pairs, "The database URL");
+}
+
+/**
+ * What the URL says, then its service, then the `PG*` variables. Reads no file. No message quotes a part that may hold
+ * the password.
+ */
+export function readParameters(url: string, env: Environment, service: Parameters = {}): Parameters {
   const parts = URI.exec(url.trim())?.groups;
   if (!parts) throw new Failure("The database URL does not start with postgres:// or postgresql://.", SHAPE);
   const { user = "", password = "", hosts = "", dbname = "", query = "" } = parts;
@@ -101,11 +110,12 @@ export function readParameters(url: string, env: Environment): Parameters {
   const parameters: Parameters = Object.fromEntries(
     Object.entries(VARIABLES).map(([key, variable]) => [
       key,
-      given[key as keyof Parameters] || (variable && env[variable]) || undefined,
+      given[key as keyof Parameters] || service[key as keyof Parameters] || (variable && env[variable]) || undefined,
     ]),
   );
   if (parameters.host?.includes(",")) {
-    throw new Failure("The database URL names several hosts.", "Name one, such as a proxy in front of them.");
+    const owner = given.host ? "The database URL" : service.host ? `The service "${parameters.service}"` : "PGHOST";
+    throw new Failure(`${owner} names several hosts.`, "Name one, such as a proxy in front of them.");
   }
   return parameters;
 }

@@ -10,7 +10,7 @@ import type { CheckTask } from "./kind.js";
 /** The worker's password and key files serve only a URL that its operator shared, whole, with `--job-env`. */
 function vetDatabase(url: string): void {
   if (namesFile(readParameters(url, {})) && !Object.values(process.env).includes(url))
-    throw new Error("its URL names a file, and a job does not read the worker's");
+    throw new Error("its URL names a file or a service, and a job does not read the worker's");
 }
 
 serveTask(async ({ bundle, against, live, usage }: CheckTask): Promise<CheckResult> => {

@@ -4,7 +4,7 @@ import { Failure } from "../../../compiler/failure.js";
 import { template, urlText } from "../../generators/config/model.js";
 import type { Generated, GenInput } from "../../generators/generator.js";
 
-/** The submitter's variables that complete a URL, as they would in a local run. None names a file. */
+/** The submitter's variables that complete a URL, as they would in a local run. PGSERVICE is sent to be refused. */
 export const DATABASE_VARIABLES = [
   "PGHOST",
   "PGPORT",
@@ -13,6 +13,7 @@ export const DATABASE_VARIABLES = [
   "PGPASSWORD",
   "PGSSLMODE",
   "PGOPTIONS",
+  "PGSERVICE",
 ] as const;
 
 export type GenTask = GenInput & Readonly<{ env: Readonly<Partial<Record<string, string>>> }>;
@@ -29,7 +30,7 @@ export function requireReachableByWorker(url: string, env: GenTask["env"]): void
   const file = namesFile(parameters);
   if (file || /^[/@]/.test(parameters.hostaddr ?? parameters.host ?? "/")) {
     throw new Failure(
-      `A job's database URL ${file ? "cannot name a file" : "must name a host, not a socket"}: it would be the worker's.`,
+      `A job's database URL ${file ? "cannot name a file or a service" : "must name a host, not a socket"}: it would be the worker's.`,
       "Run gen without --job.",
     );
   }
