@@ -82,11 +82,11 @@ export function connectionConfig(url: string, env: Environment): ClientConfig {
 }
 
 /** Names a database in a message, with no password. Never throws. */
-export function describeDatabase(url: string): string {
+export function describeDatabase(url: string, env: Environment = {}): string {
   try {
-    const { user, host = "", port, dbname = "" } = readParameters(url, {});
+    const { user, host = "", port, dbname = "", service } = readParameters(url, env);
     const address = `${host.includes(":") ? `[${host}]` : encodeURIComponent(host)}${port ? `:${port}` : ""}`;
-    return `postgres://${user ? `${user}@` : ""}${address}/${dbname}`;
+    return `postgres://${user ? `${user}@` : ""}${address}/${dbname}${service ? `?service=${service}` : ""}`;
   } catch {
     return "the database";
   }

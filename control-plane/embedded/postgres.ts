@@ -37,8 +37,9 @@ export type EmbeddedPostgres = Readonly<{
 
 type State = Readonly<{ password: string; port: number; scratch: string }>;
 
+// The TLS settings are spelled out, since the user's PG* variables are meant for another server.
 const urlOf = ({ password, port }: State): string =>
-  `postgres://${SUPERUSER}:${password}@${HOST}:${port}/postgres?sslmode=disable`;
+  `postgres://${SUPERUSER}:${password}@${HOST}:${port}/postgres?sslmode=disable&channel_binding=disable`;
 
 const codeOf = (error: unknown): string => (error as { code?: string }).code ?? "";
 

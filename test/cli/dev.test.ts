@@ -34,7 +34,9 @@ it("serves the demo, prints requests that work, pushes on save, and has the hist
   expect((await first.stop("SIGINT")).code).toBe(0);
   expect(() => process.kill(postgres, 0)).toThrow("ESRCH");
 
-  await using second = spawnCli(["dev", ...flags], options);
+  // As set for a hosted database, which the embedded one is not.
+  const hosted = { PGSSLMODE: "require", PGCHANNELBINDING: "require", PGSSLNEGOTIATION: "direct" };
+  await using second = spawnCli(["dev", ...flags], { ...options, env: { ...options.env, ...hosted } });
   await second.waitFor(/Ctrl-C stops/);
   const history = JSON.parse((await runCli(["history", "--json"], options)).stdout);
   expect(history.map(({ number }) => number)).toEqual([4, 3, 2, 1]);

@@ -18,7 +18,7 @@ export async function runSql(url: string, text: string, values?: unknown[]) {
   }
 }
 
-/** A new database on the run's server, dropped on disposal. Its URL ends in `?sslmode=disable`. */
+/** A new database on the run's server, dropped on disposal. Its URL has a query already. */
 export async function createDatabase(sql?: string) {
   const server = inject("postgresUrl");
   const name = `test_${randomBytes(8).toString("hex")}`;
