@@ -138,7 +138,8 @@ export class TemplateCompiler {
     this.envNames.add(name);
     if (typeof this.#options.env[name] === "string") return;
     const problem = { code: "unset-variable", message: `The environment variable ${name} is not set.`, at };
-    if (this.#options.purpose === "serve") this.#reporter.error({ ...problem, hint: `Set ${name} for this process.` });
+    if (this.#options.purpose === "serve")
+      this.#reporter.error({ ...problem, hint: `Export ${name}, or put it in .env.` });
     else this.#reporter.warn({ ...problem, hint: `Set ${name} wherever the config is served.` });
   }
 }

@@ -55,7 +55,10 @@ it.each(["1", "2"])("with %s workers, answers the request in flight when it is t
 });
 
 it("reads .env, as PowerShell saves it too, without overriding what is set", async () => {
-  const dotEnv = Buffer.from('\uFEFFFIRST="from the file"\r\n# note\r\nSECOND=lost\r\n', "utf16le");
+  const dotEnv = Buffer.from(
+    '\uFEFF# mine\r\nA=1\r\n  \r\n  # indented\r\n\tFIRST="from the file"\r\n# note\r\nSECOND=lost\r\n',
+    "utf16le",
+  );
   using folder = makeFolder({ "app.graphql": saying("{{.env.FIRST}}, {{.env.SECOND}}"), ".env": dotEnv });
   await using server = spawnCli(["start", "app.graphql", "--port", "0"], {
     cwd: folder.root,
