@@ -1,4 +1,4 @@
-import { Errors, Flags } from "@oclif/core";
+import { Args, Errors, Flags } from "@oclif/core";
 
 /** Where the control plane is. The token has no flag, which would leave it in the shell's history and the process list. */
 export const connectionFlags = {
@@ -54,6 +54,15 @@ export function backendOptions(flags: { "database-url"?: string; "redis-url"?: s
 
 /** GraphQL's Int, in which the API takes numbers. */
 export const MAX_INT = 2 ** 31 - 1;
+
+/** Not `Args.integer`, whose complaint is a plain Error, and so would pass for a fault of ours. */
+export const versionArg = Args.custom<number>({
+  ignoreStdin: true,
+  async parse(text) {
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MAX_INT) return Number(text);
+    throw new Errors.CLIError(`"${text}" is not a version. Give its number, as \`gqlforge history\` lists it.`);
+  },
+});
 
 export const waitFlag = {
   wait: Flags.boolean({ summary: "Wait until every live node serves it.", default: true, allowNo: true }),

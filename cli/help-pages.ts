@@ -8,6 +8,11 @@ export async function renderHelpPages(): Promise<Record<string, string>> {
   const config = await loadCommands();
   let page = "";
   class RecordedHelp extends Help {
+    // Each topic is a command too, and would be listed twice.
+    protected override get sortedTopics() {
+      return [];
+    }
+
     protected override log(...lines: string[]): void {
       page += `${lines.join(" ")}\n`;
     }

@@ -1,13 +1,13 @@
-import { Args, Command } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../flags.js";
+import { Command } from "@oclif/core";
+import { graphFlags, jsonFlag, versionArg } from "../flags.js";
 import { show } from "../output.js";
 
 export default class Diff extends Command {
   static override summary = "Compare two versions: what clients would notice, then the files.";
   static override examples = ["gqlforge diff", "gqlforge diff 7", "gqlforge diff 7 9"];
   static override args = {
-    from: Args.integer({ description: "By default, the version that the live one replaced.", min: 1, max: MAX_INT }),
-    to: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT }),
+    from: versionArg({ description: "By default, the version that the live one replaced." }),
+    to: versionArg({ description: "By default, the live version." }),
   };
   static override flags = { ...graphFlags, ...jsonFlag };
 

@@ -1,12 +1,10 @@
-import { Args, Command } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT, waitFlag } from "../flags.js";
+import { Command } from "@oclif/core";
+import { graphFlags, jsonFlag, versionArg, waitFlag } from "../flags.js";
 
 export default class Promote extends Command {
   static override summary = "Make the canary live now, skipping its remaining stages.";
   static override examples = ["gqlforge promote", "gqlforge promote 13"];
-  static override args = {
-    version: Args.integer({ description: "Refuse unless this version is the canary.", min: 1, max: MAX_INT }),
-  };
+  static override args = { version: versionArg({ description: "Refuse unless this version is the canary." }) };
   static override flags = {
     ...graphFlags,
     ...waitFlag,

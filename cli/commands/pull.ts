@@ -1,13 +1,11 @@
-import { Args, Command, Flags } from "@oclif/core";
-import { graphFlags, jsonFlag, MAX_INT } from "../flags.js";
+import { Command, Flags } from "@oclif/core";
+import { graphFlags, jsonFlag, versionArg } from "../flags.js";
 import { say, show } from "../output.js";
 
 export default class Pull extends Command {
   static override summary = "Write a version's files, exactly as they were pushed.";
   static override examples = ["gqlforge pull", "gqlforge pull 7 --out v7"];
-  static override args = {
-    version: Args.integer({ description: "By default, the live version.", min: 1, max: MAX_INT }),
-  };
+  static override args = { version: versionArg({ description: "By default, the live version." }) };
   static override flags = {
     ...graphFlags,
     out: Flags.string({ char: "o", summary: "The folder to write to.", default: ".", helpValue: "FOLDER" }),

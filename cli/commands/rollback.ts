@@ -1,12 +1,10 @@
-import { Args, Command, Flags } from "@oclif/core";
-import { expectVersionFlag, graphFlags, jsonFlag, MAX_INT, waitFlag } from "../flags.js";
+import { Command, Flags } from "@oclif/core";
+import { expectVersionFlag, graphFlags, jsonFlag, versionArg, waitFlag } from "../flags.js";
 
 export default class Rollback extends Command {
   static override summary = "Stop the rollout under way, or return to the version that was live before.";
   static override examples = ["gqlforge rollback", 'gqlforge rollback 12 -m "Checkout is failing"'];
-  static override args = {
-    version: Args.integer({ description: "Any version that has been live.", min: 1, max: MAX_INT }),
-  };
+  static override args = { version: versionArg({ description: "Any version that has been live." }) };
   static override flags = {
     ...graphFlags,
     message: Flags.string({ char: "m", summary: "The reason, for the history." }),

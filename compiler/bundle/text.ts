@@ -41,6 +41,7 @@ export function decodeText(bytes: Uint8Array, name: string): string {
 }
 
 export async function readBytes(path: string): Promise<Buffer> {
+  if (path === "") throw new Failure("A file's name is empty.", "If it comes from a shell variable, set that first.");
   try {
     return await readFile(path);
   } catch (error) {

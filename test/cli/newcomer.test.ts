@@ -25,7 +25,7 @@ it("has examples in the help of every command, and no colour in a pipe", async (
   expect(Object.keys(pages).filter((command) => command !== "" && !pages[command].includes("EXAMPLES"))).toEqual([]);
   expect(Object.values(pages).join()).not.toContain("\u001b");
   expect(await runCli(["push", "--help"])).toEqual({ code: 0, stdout: pages.push, stderr: "" });
-  expect((await runCli([])).stdout).toContain("rollback");
+  expect((await runCli([])).stdout.match(/^ {2}(rollback|token) /gm)).toHaveLength(2);
 });
 
 it.each([
@@ -33,8 +33,26 @@ it.each([
   [["start", "app.graphql", "--prot", "1"], 'Did you mean "--port"?'],
   [["start", "app.graphql", "--port", "high"], "gqlforge start --help"],
   [["check"], "gqlforge check --help"],
+  [["serve", "app.graphql"], 'Did you mean "start"?'],
+  [["-v"], 'Did you mean "--version"?'],
+  [["--json", "status"], "The command must come before its flags."],
+  [["token", "creat", "ci"], 'Did you mean "create"?'],
+  [["help", "jobs", "cancle"], 'Did you mean "cancel"?'],
+  [["status", "shop"], "status takes no arguments"],
+  [["status", "--token", "secret"], "Set GQLFORGE_TOKEN"],
+  [["rollback", "v3"], '"v3" is not a version.'],
+  [["diff", "1", "0"], '"0" is not a version.'],
 ])("exits 2 on the wrong usage %j, and says what to try", async (args, hint) => {
   expect(await runCli(args)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(hint) });
+});
+
+it.each([
+  ["", "A file's name is empty"],
+  ["host=db password=hunter2", "key=value form"],
+])("names the cause when gen's source is %j", async (source, cause) => {
+  const { code, stderr } = await runCli(["gen", source]);
+  expect([code, stderr]).toEqual([1, expect.stringContaining(cause)]);
+  expect(stderr).not.toContain("hunter2");
 });
 
 it("completes commands and flags in bash, and leaves file names to the shell", async () => {

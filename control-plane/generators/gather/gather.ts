@@ -138,6 +138,8 @@ function refuseStrayFlags({ kind }: Source, { sources, protoPaths, headers, opti
 /** Reads or fetches all that a generator will need, so that it can run anywhere. */
 export async function gather(request: GenRequest): Promise<GenInput> {
   const { sources, options } = request;
+  if (sources.some((source) => /^(host|hostaddr|port|dbname|user|password|service)=/.test(source)))
+    throw new Failure("gen does not read psql's key=value form.", "Write it as postgres://user@host:5432/database.");
   const url = sources.find((source) => /^[a-z][a-z0-9+]+:\/\//i.test(source));
   if (url !== undefined && sources.length > 1)
     throw new Failure("A URL must be the only source.", "Generate a config from each, and join them with @link.");
