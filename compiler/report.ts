@@ -1,4 +1,5 @@
 import type { Bundle } from "./bundle/bundle.js";
+import { withAbsolutePaths } from "./bundle/paths.js";
 import type { Diagnostic, Problem, Reporter, SourceSpan } from "./diagnostic.js";
 import { maskSecrets } from "./secrets.js";
 
@@ -45,8 +46,8 @@ export class Report implements Reporter {
       )
       .map((found) => ({
         ...found,
-        message: maskSecrets(found.message),
-        hint: maskSecrets(found.hint),
+        message: maskSecrets(withAbsolutePaths(found.message)),
+        hint: maskSecrets(withAbsolutePaths(found.hint)),
         frame: frameOf(this.#linesOf(found.at.file), found.at),
       }));
   }

@@ -12,4 +12,8 @@ export function linkedPath(from: string, src: string): string {
   return posix.join(base, path, ".").replace(/(?<=.)\/$/, "");
 }
 
+/** Gives back their own names to the files in a message that were linked by an absolute path. */
+export const withAbsolutePaths = (message: string): string =>
+  message.replace(new RegExp(`(?<![\\w/])${ABSOLUTE}(?=/)`, "g"), "");
+
 export const isSqlFile = (path: string): boolean => /\.sql$/i.test(path);

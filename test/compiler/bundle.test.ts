@@ -43,6 +43,13 @@ describe("reading a bundle", () => {
     expect(blueprint.schema.types.get("Query").fields.map(({ name }) => name)).toEqual(["hello", "two"]);
   });
 
+  it("names a file that is linked by an absolute path as it was written", async () => {
+    using elsewhere = makeFolder({ "list.yaml": "[]" });
+    const path = elsewhere.path("list.yaml");
+    const { errors } = await compileConfig(linking(`src: ${JSON.stringify(path)}`) + QUERY);
+    expect(errors.map(({ message }) => message)).toEqual([`${path} is not a mapping.`]);
+  });
+
   it("takes every .sql file below a linked folder, even one that links to itself", async () => {
     using folder = makeFolder({
       "app.graphql": linking('type: Sql, src: "db/"') + QUERY,
