@@ -15,13 +15,18 @@ const blocks = pages.flatMap((page) =>
 
 /** What any config may be told on a machine that has none of its services. */
 const OFFLINE = /unset|unverified/;
+/** What is wrong in a part of a config, whatever the rest may be. */
+const MISUSED = /^(unknown|misplaced|missing|invalid|duplicate)-(directive|argument)$/;
 const complaints = ({ diagnostics }) =>
   diagnostics.filter(({ code, severity }) => severity === "error" || !OFFLINE.test(code)).map(formatDiagnostic);
 
 describe("GraphQL in the docs", () => {
-  it.each(blocks)("$name parses, and compiles if it is a whole config", async ({ text }) => {
-    const isWhole = parse(text).definitions.some(({ kind }) => kind === Kind.SCHEMA_DEFINITION);
-    if (isWhole) expect(complaints(await compileConfig(text))).toEqual([]);
+  it.each(blocks)("$name compiles, or is a part with no wrong directive, or is an operation", async ({ text }) => {
+    const kinds = parse(text).definitions.map(({ kind }) => kind);
+    if (kinds.includes(Kind.OPERATION_DEFINITION)) return;
+    const { diagnostics } = await compileConfig(text);
+    const isWhole = kinds.includes(Kind.SCHEMA_DEFINITION);
+    expect(complaints({ diagnostics: diagnostics.filter(({ code }) => isWhole || MISUSED.test(code)) })).toEqual([]);
   });
 });
 
