@@ -17,9 +17,11 @@ function catalogOfFiles(links: readonly Link[], config: ConfigContext): Promise<
 
 async function liveCatalog({ id, url }: DatabaseLink, { at }: Link, config: ConfigContext) {
   const address = url && config.operatorText(url);
+  const checking = config.purpose === "check";
+  const unset = checking ? "this check cannot see" : "is not set";
   try {
     return await config.discover(`postgres:${id ?? ""}`, async () => {
-      if (address === undefined) throw new Error("its URL names a variable that is not set");
+      if (address === undefined) throw new Error(`its URL names a variable that ${unset}`);
       config.vetDatabase?.(address);
       const { readLiveCatalog } = await import("../catalog/live.js");
       return readLiveCatalog(address, process.env);
@@ -27,8 +29,12 @@ async function liveCatalog({ id, url }: DatabaseLink, { at }: Link, config: Conf
   } catch (error) {
     const database = id === undefined ? "the database" : `database "${id}"`;
     const reason = messageOf(error).replace(/\.$/, "");
-    const hint = 'Check the URL and that Postgres is running, or describe the tables with @link(type: Sql, src: "…").';
-    if (config.purpose === "check") {
+    const forVariable = checking
+      ? "A server verifies them before it serves. To do so sooner, set it (for a job, with the worker's --job-env)"
+      : "Set it";
+    const remedy = address === undefined ? forVariable : "Check the URL and that Postgres is running";
+    const hint = `${remedy}, or describe the tables with @link(type: Sql, src: "…").`;
+    if (checking) {
       const message = `The tables of ${database} are unverified: ${reason}.`;
       config.warn({ code: "tables-unverified", message, at, hint });
     } else {

@@ -171,6 +171,7 @@ it("keeps the worker's variables from a check, and says that tables are unverifi
   const { state, said } = await push(`schema @link(type: Postgres, src: "{{.env.SHOP_URL}}") { query: Query }
     type Query { total: Int @postgres(table: "absent", operation: COUNT) }`);
   expect([state, said]).toEqual(["live", expect.stringContaining("tables-unverified")]);
+  expect(said).toMatch(/a variable that this check cannot see.*--job-env/s);
 });
 
 it("only warns of removing what was unused through a whole observed window", async () => {
