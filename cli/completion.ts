@@ -13,7 +13,10 @@ function nextWords({ commands }: Config): Map<string, string[]> {
     const words = id.split(":");
     for (const [at, word] of words.entries()) add(words.slice(0, at), word);
     for (const option of Object.values(args)[0]?.options ?? []) add(words, option);
-    for (const flag of [...Object.keys(flags), "help"]) add(words, `--${flag}`);
+    // A flag that can be negated is on already.
+    for (const [name, flag] of Object.entries(flags))
+      add(words, flag.type === "boolean" && flag.allowNo ? `--no-${name}` : `--${name}`);
+    add(words, "--help");
   }
   // Longest first, since the first match wins.
   return new Map(
