@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { BUNDLE_FORMAT, type Bundle, savedBytes } from "../../compiler/bundle/bundle.js";
-import { isBundlePath } from "../../compiler/bundle/bundle-path.js";
+import { isBundlePath } from "../../compiler/bundle/paths.js";
 import { Failure } from "../../compiler/failure.js";
 import { findSecrets } from "../../compiler/secrets.js";
 import { requireKnownFormat } from "../../migrations/protocol.js";

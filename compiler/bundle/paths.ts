@@ -17,3 +17,7 @@ export const withAbsolutePaths = (message: string): string =>
   message.replace(new RegExp(`(?<![\\w/])${ABSOLUTE}(?=/)`, "g"), "");
 
 export const isSqlFile = (path: string): boolean => /\.sql$/i.test(path);
+
+/** Whether a path from elsewhere stays inside the folder that it is written to, on any system. */
+export const isBundlePath = (path: string): boolean =>
+  !/^[a-z]:|\0/i.test(path) && path.split(/[/\\]/).every((segment) => !["", ".", ".."].includes(segment));

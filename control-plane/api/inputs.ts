@@ -1,7 +1,7 @@
 /** What GraphQL's types cannot say about the API's inputs. */
 import { z } from "zod";
 import { BUNDLE_FORMAT, type Bundle, type BundleFile, savedBytes } from "../../compiler/bundle/bundle.js";
-import { isBundlePath } from "../../compiler/bundle/bundle-path.js";
+import { isBundlePath } from "../../compiler/bundle/paths.js";
 import { decodeText } from "../../compiler/bundle/text.js";
 import { requireKnownFormat } from "../../migrations/protocol.js";
 import type { CanaryPlan } from "../domain/events.js";
