@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { Failure, messageOf } from "../compiler/failure.js";
 import type { Log } from "../compiler/log.js";
 import { listen } from "../migrations/listen.js";
-import { GRAPH_CHANNEL, NODE_CHANNEL } from "../migrations/protocol.js";
+import { GRAPH_CHANNEL } from "../migrations/protocol.js";
 import { Changes } from "./api/live-query.js";
 import { startApi } from "./api/server.js";
 import { homeFolder, readLocal, writeLocal } from "./home.js";
@@ -94,7 +94,7 @@ export function startControlPlane(options: ControlPlaneOptions): Promise<Control
     defer(coordinator.close);
     defer(repeat("Pruning", PRUNE_MS, log, () => prune(database.sql)));
     const changes = new Changes();
-    const listener = listen(database.config, [GRAPH_CHANNEL, NODE_CHANNEL, JOB_CHANNEL], {
+    const listener = listen(database.config, [GRAPH_CHANNEL, JOB_CHANNEL], {
       notified(channel, graph) {
         // Whoever appends to a stream has already taken it as far as it goes.
         if (channel !== GRAPH_CHANNEL) coordinator.wake(graph);

@@ -1,39 +1,41 @@
 /** Every statement that a node sends to the control database, ready for `pg`'s `query`. */
-import { NODE_CHANNEL, type NodeReport, OBSERVED, type Traffic, type Usage } from "./protocol.js";
+import { type NodeReport, OBSERVED, type Traffic, type Usage } from "./protocol.js";
 
-type Statement = { text: string; values: unknown[] };
+/** One with a name is prepared, once a connection. */
+type Statement = { name?: string; text: string; values: unknown[] };
 
 /**
  * One row, `{format: number, desired: DesiredState | null}`; null until the graph's first push. Check `format` against
  * STORE_FORMAT. Fails with SQLSTATE 42P01, or gives no row, until a control plane has set the database up.
  */
 export const readDesiredState = (graph: string): Statement => ({
+  name: "desired",
   text: "SELECT format, (SELECT desired FROM gqlforge.graphs WHERE name = $1) AS desired FROM gqlforge.store",
   values: [graph],
 });
 
 /** One row, `{format: number, content: string}`: the Bundle as JSON text. Check `format` against BUNDLE_FORMAT. */
 export const readStoredBundle = (hash: string): Statement => ({
+  name: "bundle",
   text: "SELECT format, content FROM gqlforge.bundles WHERE hash = $1",
   values: [hash],
 });
 
 /**
- * The heartbeat. Send it at start, every HEARTBEAT_MS, and at once with `changed` whenever the report changes, which
- * wakes the control planes. Send one at a time, so that an older report never overwrites a newer.
+ * The heartbeat. Send it at start, every HEARTBEAT_MS, and at once when more than `position` changes. Send one at a
+ * time, so that an older report never overwrites a newer. It does not wait for the disk, since the next repeats it.
  */
-export const writeReport = (report: NodeReport, { changed }: { changed: boolean }): Statement => ({
+export const writeReport = (report: NodeReport): Statement => ({
+  name: "report",
   text: `
-    WITH written AS (
-      INSERT INTO gqlforge.nodes AS node (id, graph, url, position, serving_version, canary_version, answered_attempt,
-        refusal, failed_version, last_error, last_error_at, restart_needed)
-      VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, CASE WHEN $10::text IS NOT NULL THEN now() END, $11)
-      ON CONFLICT (id) DO UPDATE SET heartbeat_at = now(), url = $3, position = $4, serving_version = $5,
-        canary_version = $6, answered_attempt = $7, refusal = $8, failed_version = $9, last_error = $10,
-        last_error_at = CASE WHEN node.last_error = $10 THEN node.last_error_at ELSE excluded.last_error_at END,
-        restart_needed = $11
-    )
-    SELECT pg_notify('${NODE_CHANNEL}', $2) WHERE $12`,
+    INSERT INTO gqlforge.nodes AS node (id, graph, url, position, serving_version, canary_version, answered_attempt,
+      refusal, failed_version, last_error, last_error_at, restart_needed)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, CASE WHEN $10::text IS NOT NULL THEN now() END, $11)
+    ON CONFLICT (id) DO UPDATE SET heartbeat_at = now(), url = $3, position = $4, serving_version = $5,
+      canary_version = $6, answered_attempt = $7, refusal = $8, failed_version = $9, last_error = $10,
+      last_error_at = CASE WHEN node.last_error = $10 THEN node.last_error_at ELSE excluded.last_error_at END,
+      restart_needed = $11
+    RETURNING set_config('synchronous_commit', 'off', true)`,
   values: [
     report.id,
     report.graph,
@@ -46,26 +48,20 @@ export const writeReport = (report: NodeReport, { changed }: { changed: boolean 
     report.failedVersion,
     report.lastError?.replaceAll("\0", "") ?? null,
     report.restartNeeded,
-    changed,
   ],
 });
 
 /** On a clean stop, so that no push waits for the node to time out. */
 export const removeNode = (id: string): Statement => ({
-  text: `
-    WITH gone AS (DELETE FROM gqlforge.nodes WHERE id = $1 RETURNING graph)
-    SELECT pg_notify('${NODE_CHANNEL}', graph) FROM gone`,
+  text: "DELETE FROM gqlforge.nodes WHERE id = $1",
   values: [id],
 });
 
 /** Once a node listens: whatever had its port on its machine is dead, and no push need wait for it to time out. */
 export const removePredecessors = ({ id, url }: Pick<NodeReport, "id" | "url">): Statement => ({
   text: `
-    WITH gone AS (
-      DELETE FROM gqlforge.nodes
-      WHERE url = $2 AND id <> $1 AND substring(id FROM '^.*-') = substring($1 FROM '^.*-') RETURNING graph
-    )
-    SELECT pg_notify('${NODE_CHANNEL}', graph) FROM gone`,
+    DELETE FROM gqlforge.nodes
+    WHERE url = $2 AND id <> $1 AND substring(id FROM '^.*-') = substring($1 FROM '^.*-')`,
   values: [id, url],
 });
 

@@ -24,10 +24,8 @@ export function requireKnownFormat(what: string, found: number, known: number): 
   );
 }
 
-/** A graph's desired state changed. On both channels the payload is the graph's name, and is only a wake-up. */
+/** A graph's desired state changed. The payload is the graph's name, and is only a wake-up. */
 export const GRAPH_CHANNEL = "gqlforge_graph";
-/** A node's report changed, or the node left. */
-export const NODE_CHANNEL = "gqlforge_node";
 
 export const GRAPH_NAME = /^[a-z0-9][a-z0-9_-]{0,62}$/;
 

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
@@ -34,6 +34,40 @@ export async function until(what, condition, seconds = 120) {
   }
 }
 
+const family = (pid) => [
+  pid,
+  ...readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" ").filter(Boolean).flatMap(family),
+  ),
+];
+
+/** With that of its children that have ended. */
+const cpuSecondsOf = (pid) =>
+  readFileSync(`/proc/${pid}/stat`, "utf8")
+    .split(") ")[1]
+    .split(" ")
+    .slice(11, 15)
+    .reduce((ticks, field) => ticks + Number(field), 0) / 100;
+
+export const postgresCpuSeconds = () =>
+  family(process.pid)
+    .filter((pid) => readFileSync(`/proc/${pid}/comm`, "utf8") === "postgres\n")
+    .reduce((sum, pid) => sum + cpuSecondsOf(pid), 0);
+
+/** Frees the benchmark and its Postgres from their one core while `work` runs. */
+export async function onBothCores(work) {
+  const pin = (cores) => {
+    for (const pid of family(process.pid)) spawnSync("taskset", ["-a", "-p", "-c", cores, String(pid)]);
+  };
+  pin(BOTH_CORES);
+  try {
+    await work();
+  } finally {
+    await stopAll();
+    pin(LOAD_CORE);
+  }
+}
+
 export function launch(command, { cores = LOAD_CORE, env = {}, cwd } = {}) {
   const child = spawn("taskset", ["-c", cores, ...command], {
     cwd,
@@ -46,25 +80,11 @@ export function launch(command, { cores = LOAD_CORE, env = {}, cwd } = {}) {
     });
   }
   const exited = once(child, "close").finally(() => running.delete(handle));
-  const family = (pid) => [
-    pid,
-    ...readdirSync(`/proc/${pid}/task`).flatMap((task) =>
-      readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" ").filter(Boolean).flatMap(family),
-    ),
-  ];
   const total = (read) => family(child.pid).reduce((sum, pid) => sum + read(pid), 0);
   const handle = {
     pid: child.pid,
     output,
-    cpuSeconds: () =>
-      total(
-        (pid) =>
-          readFileSync(`/proc/${pid}/stat`, "utf8")
-            .split(") ")[1]
-            .split(" ")
-            .slice(11, 13)
-            .reduce((ticks, field) => ticks + Number(field), 0) / 100,
-      ),
+    cpuSeconds: () => total(cpuSecondsOf),
     peakMegabytes: () =>
       total((pid) => Number(readFileSync(`/proc/${pid}/status`, "utf8").match(/VmHWM:\s*(\d+)/)[1]) / 1024),
     resetPeak: () => writeFileSync(`/proc/${child.pid}/clear_refs`, "5"),

@@ -1,37 +1,38 @@
-import pg from "pg";
 import { Loop } from "../../dist/compiler/system/loop.js";
-import { readDesiredState, readStoredBundle, removeNode, writeReport } from "../../dist/migrations/node-statements.js";
-import { GRAPH_CHANNEL, HEARTBEAT_MS } from "../../dist/migrations/protocol.js";
+import { ControlDatabase } from "../../dist/data-plane/node/control-database.js";
+import { Reporter } from "../../dist/data-plane/node/reporter.js";
+import { listen } from "../../dist/migrations/listen.js";
+import { GRAPH_CHANNEL } from "../../dist/migrations/protocol.js";
 
-/** Sends all that a node sends to the control database, and compiles nothing. */
-export async function simulateNode(databaseUrl, id) {
-  const client = new pg.Client(databaseUrl);
-  await client.connect();
+const POLL_MS = 5000;
+
+/** Has a node's two connections and sends its statements, but compiles and serves nothing. */
+export async function simulateNode(databaseUrl) {
+  const database = new ControlDatabase(databaseUrl);
+  const reporter = new Reporter("default", database, {}, console);
   const servingSince = new Map();
-  let report = { id, graph: "default", position: 0, restartNeeded: [] };
-  const loop = new Loop(HEARTBEAT_MS, async () => {
-    const { position = 0, live, candidate } = (await client.query(readDesiredState("default"))).rows[0].desired ?? {};
+  let answeredAttempt = null;
+  const loop = new Loop(POLL_MS, async () => {
+    const { position, live, candidate } = await database.desiredState("default");
     if (live && !servingSince.has(live.version)) servingSince.set(live.version, Date.now());
-    if (candidate && candidate.attempt !== report.answeredAttempt)
-      await client.query(readStoredBundle(candidate.bundleHash));
-    const changed = position !== report.position;
-    report = {
-      ...report,
-      position,
-      servingVersion: live?.version,
-      answeredAttempt: candidate?.attempt ?? report.answeredAttempt,
-    };
-    await client.query(writeReport(report, { changed }));
+    if (candidate && candidate.attempt !== answeredAttempt) {
+      await database.bundle(candidate.bundleHash);
+      answeredAttempt = candidate.attempt;
+    }
+    reporter.update({ position, servingVersion: live?.version ?? null, answeredAttempt });
   });
-  client.on("notification", () => void loop.wake());
-  await client.query(`LISTEN ${GRAPH_CHANNEL}`);
-  await loop.wake();
+  const wake = () => void loop.wake();
+  let listener;
+  await new Promise((listening, lost) => {
+    listener = listen(database.connection, [GRAPH_CHANNEL], { notified: wake, listening, lost });
+  });
+  await Promise.all([reporter.beat(), loop.wake()]);
   return {
     servingSince: (version) => servingSince.get(version),
     async stop() {
-      await loop.stop();
-      await client.query(removeNode(id));
-      await client.end();
+      listener.close();
+      await Promise.all([loop.stop(), reporter.leave()]);
+      await database.close();
     },
   };
 }

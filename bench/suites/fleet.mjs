@@ -5,7 +5,16 @@ import { ControlClient } from "../../dist/cli/control/client.js";
 import { describePush, pushBundle } from "../../dist/cli/control/push.js";
 import { readBundle } from "../../dist/compiler/bundle/read.js";
 import { drive, median } from "../rig/load.mjs";
-import { BOTH_CORES, gqlforge, LOAD_CORE, nextPort, SERVER_CORE, until } from "../rig/processes.mjs";
+import {
+  BOTH_CORES,
+  gqlforge,
+  LOAD_CORE,
+  nextPort,
+  onBothCores,
+  postgresCpuSeconds,
+  SERVER_CORE,
+  until,
+} from "../rig/processes.mjs";
 import { printTable, whole } from "../rig/report.mjs";
 import { configFile } from "../rig/servers.mjs";
 import { simulateNode } from "../rig/simulated-node.mjs";
@@ -62,6 +71,7 @@ async function startFleet(rig, cores) {
 
 async function timePushes(fleet, nodes, text) {
   const times = [];
+  const postgresBefore = postgresCpuSeconds();
   for (let push = 0; push <= PUSHES; push++) {
     const { version, submittedAt } = await fleet.push(text);
     await until("every node to log its swap", () => nodes.every((node) => node.servingSince(version)));
@@ -71,24 +81,35 @@ async function timePushes(fleet, nodes, text) {
   }
   const [first, ...later] = times;
   const column = (at) => later.map((time) => time[at]);
-  return [median(column(0)), Math.max(...column(0)), median(column(1)), Math.max(...column(1)), first[1]].map(whole);
+  const postgresMs = ((postgresCpuSeconds() - postgresBefore) * 1000) / times.length;
+  return [...[0, 1].flatMap((at) => [median(column(at)), Math.max(...column(at))]), first[1], postgresMs].map(whole);
+}
+
+async function measurePushes(rig) {
+  const { text } = await generatedConfig(rig, TABLES);
+  const fleet = await startFleet(rig, BOTH_CORES);
+  const real = await Promise.all([1, 2, 3].map(() => fleet.startNode()));
+  const rows = [["3 real", ...(await timePushes(fleet, real, text))]];
+  await Promise.all(real.map((node) => node.stop()));
+  const simulated = [];
+  while (simulated.length < 200) simulated.push(await simulateNode(fleet.databaseUrl));
+  rows.push(["200 simulated", ...(await timePushes(fleet, simulated, text))]);
+  await Promise.all(simulated.map((node) => node.stop()));
+  const headings = [
+    "Nodes",
+    "From activation, median",
+    "worst",
+    "From submission, median",
+    "worst",
+    "first push",
+    "Postgres CPU a push",
+  ];
+  printTable("Milliseconds until the last node serves a push (targets: 50 and 500)", headings, rows);
 }
 
 export const fleetSuites = {
-  async push(rig) {
-    const { text } = await generatedConfig(rig, TABLES);
-    const fleet = await startFleet(rig, BOTH_CORES);
-    const real = await Promise.all([1, 2, 3].map(() => fleet.startNode()));
-    const rows = [["3 real", ...(await timePushes(fleet, real, text))]];
-    await Promise.all(real.map((node) => node.stop()));
-    const simulated = await Promise.all(
-      Array.from({ length: 200 }, (_, at) => simulateNode(fleet.databaseUrl, `node-${at}`)),
-    );
-    rows.push(["200 simulated", ...(await timePushes(fleet, simulated, text))]);
-    await Promise.all(simulated.map((node) => node.stop()));
-    const headings = ["Nodes", "From activation, median", "worst", "From submission, median", "worst", "first push"];
-    printTable("Milliseconds until the last node serves a push (targets: 50 and 500)", headings, rows);
-  },
+  // No load runs here, so Postgres and the simulated nodes need not keep to one core.
+  push: (rig) => onBothCores(() => measurePushes(rig)),
 
   async stall(rig) {
     const { text } = await generatedConfig(rig, 100);

@@ -50,7 +50,7 @@ export type ForeignKeyRow = Readonly<{
 
 export type CatalogRow = Readonly<{
   searchPath: readonly string[];
-  types: readonly TypeRow[];
+  types: readonly TypeRow[] | null;
   relations: readonly RelationRow[] | null;
   columns: readonly ColumnRow[] | null;
   keys: readonly KeyRow[] | null;
@@ -59,7 +59,7 @@ export type CatalogRow = Readonly<{
 
 /** One statement, so that it sees one snapshot. Its lists are joined by the caller, in linear time. */
 export const CATALOG_QUERY = `
-with relations as (
+with recursive relations as (
   select c.oid as id, n.nspname as schema, c.relname as name,
     case when c.relispartition then 'partition' when c.relkind = 'v' then 'view'
       when c.relkind = 'm' then 'materializedView' when c.relkind = 'f' then 'foreignTable' else 'table' end as kind,
@@ -80,6 +80,9 @@ with relations as (
     col_description(a.attrelid, a.attnum) as comment
   from pg_attribute a join relations r on r.id = a.attrelid
   where a.attnum > 0 and not a.attisdropped
+), used_types as (
+  select type as id from columns
+  union select unnest(array[t.typbasetype, t.typelem]) from used_types u join pg_type t on t.oid = u.id
 ), types as (
   select t.oid as id, n.nspname as schema, t.typname as name, t.typtype as kind, nullif(t.typbasetype, 0) as base,
     (select e.oid from pg_type e where e.oid = t.typelem and e.typarray = t.oid) as element,
@@ -89,6 +92,7 @@ with relations as (
       where attrelid = t.typrelid and attnum > 0 and not attisdropped) as attributes,
     case t.typtype when 'e' then obj_description(t.oid, 'pg_type') end as comment
   from pg_type t join pg_namespace n on n.oid = t.typnamespace
+  where t.oid = any (array(select id from used_types))
 ), keys as (
   select indrelid as relation, indisprimary as primary, (indkey::int2[])[0:indnkeyatts - 1] as columns
   from pg_index

@@ -53,7 +53,7 @@ function columnOf(row: ColumnRow, kind: Table["kind"], types: Types): Column {
 }
 
 function assemble(found: CatalogRow): Catalog {
-  const types = new Map(found.types.map((type) => [type.id, type]));
+  const types = new Map(found.types?.map((type) => [type.id, type]));
   const relations = new Map(found.relations?.map((relation) => [relation.id, relation]));
   const columns = byRelation(found.columns);
   const keys = byRelation(found.keys);

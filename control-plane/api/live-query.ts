@@ -1,16 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ExecutionResult } from "graphql";
+import { fleetPause } from "../fleet-pause.js";
 
-/** For what sends no notification, such as heartbeats and traffic. */
+/** For what sends no notification: nodes' reports and traffic. */
 const REFRESH_MS = 1000;
-/** A fleet answering at once makes a burst of notifications, which need not each cost a query. */
+/** A burst of notifications need not each cost a query. */
 const SPACING_MS = 10;
 
 /** Tells live queries that something in the control database has changed. */
 export class Changes {
   readonly watchers = new Set<() => void>();
+  announcedAt = Number.NEGATIVE_INFINITY;
 
   announce(): void {
+    this.announcedAt = performance.now();
     for (const watcher of this.watchers) watcher();
   }
 }
@@ -25,11 +28,13 @@ export function liveQuery(
   const watcher = () => wake();
 
   async function* results(): AsyncGenerator<ExecutionResult> {
-    const refresh = setInterval(watcher, REFRESH_MS);
+    let refresh: NodeJS.Timeout | undefined;
     changes.watchers.add(watcher);
     try {
       for (let last = ""; !ended; ) {
         const next = Promise.all([new Promise<void>((resolve) => (wake = resolve)), sleep(SPACING_MS)]);
+        clearTimeout(refresh);
+        refresh = setTimeout(watcher, fleetPause(performance.now() - changes.announcedAt, REFRESH_MS));
         const { result, final } = await run();
         const text = JSON.stringify(result);
         if (text !== last) yield result;
@@ -38,7 +43,7 @@ export function liveQuery(
         await next;
       }
     } finally {
-      clearInterval(refresh);
+      clearTimeout(refresh);
       changes.watchers.delete(watcher);
     }
   }

@@ -1,4 +1,5 @@
 import type { Log } from "../../compiler/log.js";
+import { fleetPause } from "../fleet-pause.js";
 import type { Jobs } from "../jobs/runner.js";
 import { repeat } from "../repeat.js";
 import { type Database, describeFault } from "../store/database.js";
@@ -23,17 +24,28 @@ export function startCoordinator({ database, jobs, prepareTimeoutMs, log }: Opti
   const passes = new Map<string, Promise<void>>();
   const stale = new Set<string>();
   const faults = new Map<string, string>();
+  const answerTimers = new Map<string, NodeJS.Timeout>();
   let closed = false;
 
   async function change<T>(graph: string, work: (stream: Stream) => Promise<T>): Promise<T> {
-    const [result, job, events] = await withStream(
+    const [result, job, stream] = await withStream(
       database,
       graph,
-      async (stream) => [await work(stream), await drive(stream, prepareTimeoutMs), stream.appended] as const,
+      async (stream) => [await work(stream), await drive(stream, prepareTimeoutMs), stream] as const,
     );
     if (job) jobs.enqueue({ ...job, attempts: 0 });
-    for (const { kind, version, actor } of events) log.info({ graph, version, actor }, kind);
+    for (const { kind, version, actor } of stream.appended) log.info({ graph, version, actor }, kind);
+    awaitAnswers(stream);
     return result;
+  }
+
+  /** While nodes prepare, looks again sooner than the poll would. */
+  function awaitAnswers({ name, now, graph: { step } }: Stream): void {
+    clearTimeout(answerTimers.get(name));
+    answerTimers.delete(name);
+    if (step?.kind !== "rollout" || step.stage > 0) return;
+    const pause = fleetPause(now.getTime() - Date.parse(step.stageStartedAt), POLL_MS);
+    answerTimers.set(name, setTimeout(wake, pause, name).unref());
   }
 
   // However many wake-ups arrive during a pass, one more pass answers them all.

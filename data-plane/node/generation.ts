@@ -2,6 +2,7 @@ import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
 import { allResolvers, type Resolver } from "../../compiler/blueprint/resolver.js";
 import { messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
+import { nextTurn } from "../../compiler/system/turn.js";
 import { guarded } from "../auth/guard.js";
 import type { Engine } from "../engine/api.js";
 import { createEngine } from "../engine/engine.js";
@@ -131,7 +132,10 @@ export async function openGeneration(
   };
 
   try {
+    // Receiving a large blueprint, opening its sources and building its schema each take milliseconds from requests.
+    await nextTurn();
     planResolver = await openSources(allResolvers(blueprint.schema), context);
+    await nextTurn();
     const plain = createEngine({
       types: blueprint.schema,
       settings: blueprint.server,
@@ -149,6 +153,7 @@ export async function openGeneration(
         return operation;
       },
     };
+    await nextTurn();
     const gateway = await openGateway(version, engine, context);
     generation = new OpenGeneration({ version, blueprint, engine, gateway, callCounts }, close);
     return generation;

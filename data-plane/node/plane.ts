@@ -3,6 +3,7 @@ import type { Log } from "../../compiler/log.js";
 import type { TrafficCounts } from "../../migrations/protocol.js";
 import { type Server, type ServerOptions, startServer } from "../server/server.js";
 import type { MetricsSnapshot } from "../server/telemetry/metrics.js";
+import { tuneHeap } from "./heap.js";
 import { type Routing, Switchboard } from "./switchboard.js";
 
 export type Address = Pick<ServerOptions, "host" | "port" | "tls">;
@@ -24,6 +25,7 @@ export interface Plane {
 }
 
 export function openLocalPlane(log: Log, gatherMetrics?: ServerOptions["gatherMetrics"]): Plane {
+  tuneHeap();
   const generations = new Switchboard({ env: process.env, log });
   let server: Server | undefined;
   return {

@@ -29,7 +29,7 @@ export class Reporter {
   readonly #log: Log;
   readonly #loop = new Loop(HEARTBEAT_MS, () => this.#write());
   #report: NodeReport;
-  #written: NodeReport | undefined;
+  #writtenUrl: string | null = null;
   #stage: Stage | undefined;
   #usage = new Map<string, number>();
   #usageWrittenAt = Number.NEGATIVE_INFINITY;
@@ -63,8 +63,10 @@ export class Reporter {
   update(changes: Partial<NodeReport>): boolean {
     const report = { ...this.#report, ...changes };
     if (isDeepStrictEqual(report, this.#report)) return false;
+    // Most events change nothing for a node, and a whole fleet need not say so at once.
+    const isNews = !isDeepStrictEqual(report, { ...this.#report, position: report.position });
     this.#report = report;
-    void this.#loop.wake();
+    if (isNews) void this.#loop.wake();
     return true;
   }
 
@@ -89,9 +91,9 @@ export class Reporter {
   async #write(): Promise<void> {
     const report = this.#report;
     try {
-      await this.#database.run(writeReport(report, { changed: report !== this.#written }));
-      if (report.url && report.url !== this.#written?.url) await this.#database.run(removePredecessors(report));
-      this.#written = report;
+      await this.#database.run(writeReport(report));
+      if (report.url && report.url !== this.#writtenUrl) await this.#database.run(removePredecessors(report));
+      this.#writtenUrl = report.url;
       await this.#writeTraffic();
       await this.#writeUsage(USAGE_MS);
       this.#lastFault = "";

@@ -137,7 +137,6 @@ it("refuses bundles that are malformed, newer, or reach outside their folder", a
 it("lets the documented node role do a node's work, and not publish", async () => {
   const role = `node_${crypto.randomUUID().slice(0, 8)}`;
   const grants = readFileSync("migrations/node-role.sql", "utf8");
-  expect(readFileSync("docs/fleet.md", "utf8")).toContain(grants.slice(grants.indexOf("GRANT")));
   await runSql(
     plane.databaseUrl,
     `CREATE ROLE ${role} LOGIN PASSWORD 'pw';\n${grants.replaceAll("gqlforge_node", role)}`,

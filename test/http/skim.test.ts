@@ -7,8 +7,10 @@ import { startUpstream } from "../support/upstream.js";
 const FILLER = 'a "long" \\ text, [with] {brackets} '.repeat(200);
 
 async function serveText() {
-  const reply = { text: "" };
-  const upstream = await startUpstream((_, response) => response.end(reply.text));
+  const reply = { text: "" as string | Buffer };
+  const upstream = await startUpstream((_, response) =>
+    response.setHeader("content-type", "application/json; charset=iso-8859-1").end(reply.text),
+  );
   const gateway = await startGateway(`
     schema { query: Query }
     type Query { rows: [[Row]] @http(url: "${upstream.url}") kept: [[Row]] @http(url: "${upstream.url}") @cache(maxAge: 60000) }
@@ -16,7 +18,7 @@ async function serveText() {
   let asked = 0;
   return {
     /** Each call has a plan of its own, since a plan stops skimming after a reply that it could not. */
-    ask(text: string, selection = "rows { a b copy }") {
+    ask(text: string | Buffer, selection = "rows { a b copy }") {
       reply.text = text;
       return gateway.queryText(`query Q${++asked} { ${selection} }`);
     },
@@ -63,6 +65,13 @@ it("keeps digits, escaped keys and the last of two equal keys, and refuses what 
   ]) {
     expect(await api.ask(broken)).toContain("is not valid JSON");
   }
+});
+
+it("reads a large reply with a byte-order mark, or in another charset", async () => {
+  await using api = await serveText();
+  const text = JSON.stringify([[{ filler: FILLER, a: "café" }]]);
+  for (const body of [`\ufeff${text}`, Buffer.from(text, "latin1")])
+    expect(await api.ask(body, "rows { a }")).toBe('{"data":{"rows":[[{"a":"café"}]]}}');
 });
 
 it("caches a reply whole, whatever the first client selected", async () => {

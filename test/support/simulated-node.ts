@@ -24,7 +24,6 @@ export async function simulateNode(databaseUrl: string, graph: string, id: strin
   };
 
   async function step() {
-    const before = JSON.stringify(report);
     const state = await desired();
     if (state && !behaviour.silent) {
       const { position, live, candidate } = state;
@@ -42,7 +41,7 @@ export async function simulateNode(databaseUrl: string, graph: string, id: strin
         report = { ...report, answeredAttempt: candidate.attempt, refusal };
       }
     }
-    await pool.query(writeReport(report, { changed: JSON.stringify(report) !== before }));
+    await pool.query(writeReport(report));
   }
 
   await step();
