@@ -30,8 +30,10 @@ function jsonOrText(text: string): unknown {
 }
 
 /** JSON has no `08` or `.5`, but URLs do. */
-const numberOrText = (text: string): unknown =>
-  jsonOrText(text.replace(/^(-?)0+(?=\d)/, "$1").replace(/^(-?)(?=\.\d)/, (sign) => `${sign}0`));
+function numberOrText(text: string): unknown {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  return jsonOrText(text.replace(/^(-?)0+(?=\d)/, "$1").replace(/^(-?)(?=\.\d)/, (sign) => `${sign}0`));
+}
 
 export const isStructured = (type: GraphQLInputType): boolean =>
   isInputObjectType(getNamedType(type)) || getNamedType(type).name === "JSON";
