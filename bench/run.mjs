@@ -1,4 +1,4 @@
-// npm run bench -- [suite…] [--rounds 5] [--seconds 3] [--warm-up 4] [--alone]
+// npm run bench -- [suite…] [--rounds 9] [--seconds 2] [--warm-up 4] [--alone]
 // To profile, leave the peers out with --alone and set BENCH_NODE_FLAGS=--cpu-prof.
 import { spawnSync } from "node:child_process";
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
@@ -20,8 +20,8 @@ const PROGRAMS = ["wrk", "nginx", "taskset", "unshare", "ip"];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: "string", default: "5" },
-    seconds: { type: "string", default: "3" },
+    rounds: { type: "string", default: "9" },
+    seconds: { type: "string", default: "2" },
     "warm-up": { type: "string", default: "4" },
     alone: { type: "boolean" },
     isolated: { type: "boolean" },

@@ -6,7 +6,7 @@ import { idleSeconds, LOAD_CORE, launch } from "./processes.mjs";
 
 const SCRIPT = fileURLToPath(new URL("load.lua", import.meta.url));
 const COMPARED_REQUESTS = 25;
-const RUN_UP_SECONDS = 2;
+const RUN_UP_SECONDS = 1;
 
 export const post = (query, variables) => ({
   method: "POST",
@@ -15,6 +15,9 @@ export const post = (query, variables) => ({
 });
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+
+/** A third as many rounds, each three times as long. */
+export const withLongerRounds = (rig) => ({ ...rig, rounds: Math.ceil(rig.rounds / 3), seconds: rig.seconds * 3 });
 
 async function send(server, { method, path, body }) {
   const response = await fetch(server.url + path, { method, body, headers: { "content-type": "application/json" } });

@@ -4,7 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import { ControlClient } from "../../dist/cli/control/client.js";
 import { describePush, pushBundle } from "../../dist/cli/control/push.js";
 import { readBundle } from "../../dist/compiler/bundle/read.js";
-import { drive, median } from "../rig/load.mjs";
+import { drive, median, withLongerRounds } from "../rig/load.mjs";
 import {
   BOTH_CORES,
   gqlforge,
@@ -134,7 +134,8 @@ export const fleetSuites = {
     );
   },
 
-  async swapping(rig) {
+  async swapping(usual) {
+    const rig = withLongerRounds(usual);
     const text = readFileSync(configFile("music.graphql"), "utf8");
     const fleet = await startFleet(rig, LOAD_CORE);
     const entrant = {

@@ -1,5 +1,5 @@
 import { ARTISTS } from "../rig/data.mjs";
-import { post, race } from "../rig/load.mjs";
+import { post, race, withLongerRounds } from "../rig/load.mjs";
 import { BOTH_CORES } from "../rig/processes.mjs";
 import { printRace, printTable, whole } from "../rig/report.mjs";
 import { configFile, serveGqlforge, servePeer } from "../rig/servers.mjs";
@@ -37,12 +37,14 @@ const besidePostGraphile = (title, target, ourRequests, theirRequests) => async 
 export const postgresSuites = {
   row: besidePostGraphile("Postgres: one row by key", 6, ROWS, THEIR_ROWS),
   tree: besidePostGraphile("Postgres: artist, albums, tracks, genre", 5, TREES, THEIR_TREES),
-  page: besidePostGraphile(
-    "Postgres: a page of 20 artists with that tree",
-    7,
-    pages(`artists(limit: 20, offset: $offset) ${TREE}`),
-    pages(`artists: allArtistsList(first: 20, offset: $offset) ${THEIR_TREE}`),
-  ),
+  // Requests in flight at the end of a round are not counted, and here PostGraphile has half a second's worth.
+  page: (rig) =>
+    besidePostGraphile(
+      "Postgres: a page of 20 artists with that tree",
+      7,
+      pages(`artists(limit: 20, offset: $offset) ${TREE}`),
+      pages(`artists: allArtistsList(first: 20, offset: $offset) ${THEIR_TREE}`),
+    )(withLongerRounds(rig)),
 
   async route(rig) {
     const server = await ours(rig);

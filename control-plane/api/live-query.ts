@@ -33,14 +33,14 @@ export function liveQuery(
     try {
       for (let last = ""; !ended; ) {
         const next = Promise.all([new Promise<void>((resolve) => (wake = resolve)), sleep(SPACING_MS)]);
-        clearTimeout(refresh);
-        refresh = setTimeout(watcher, fleetPause(performance.now() - changes.announcedAt, REFRESH_MS));
         const { result, final } = await run();
         const text = JSON.stringify(result);
         if (text !== last) yield result;
         if (final) return;
         last = text;
+        refresh = setTimeout(watcher, fleetPause(performance.now() - changes.announcedAt, REFRESH_MS));
         await next;
+        clearTimeout(refresh);
       }
     } finally {
       clearTimeout(refresh);

@@ -56,7 +56,7 @@ export const dueJobs = (db: Sql): Promise<Pick<Job, "id" | "kind" | "attempts">[
     .orderBy(jobs.dueAt)
     .limit(200);
 
-/** Undefined if the job is over, is not due, or is held by another worker. */
+/** Undefined if the job is over, is not due, or is held by another worker. Nothing waits on a claim, so it notifies nobody. */
 export async function claimJob(db: Sql, id: string): Promise<ClaimedJob | undefined> {
   const [job] = await db
     .update(jobs)
@@ -68,7 +68,6 @@ export async function claimJob(db: Sql, id: string): Promise<ClaimedJob | undefi
     })
     .where(and(eq(jobs.id, id), unfinished, lte(jobs.dueAt, sql`now()`)))
     .returning();
-  if (job) await notify(db, JOB_CHANNEL, job.graph);
   return job;
 }
 
