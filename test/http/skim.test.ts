@@ -67,6 +67,20 @@ it("keeps digits, escaped keys and the last of two equal keys, and refuses what 
   }
 });
 
+it("refuses a large reply with one character changed exactly when JSON.parse does", async () => {
+  await using api = await serveText();
+  const members = '"c":12,"a":1,"d":[true,{"e":-0.5e3,"f":[]},null],"b":[2],"g":{}';
+  for (let at = 0; at < members.length; at++) {
+    for (const put of ["", " ", ",", "}", "]", '"', "0", "x"]) {
+      const damaged = members.slice(0, at) + put + members.slice(at + 1);
+      const small = await api.ask(`[[{${damaged}}]]`);
+      const large = await api.ask(`[[{"filler":${JSON.stringify(FILLER)},${damaged}}]]`);
+      // A location moves with the length of the operation's name.
+      expect(large.replace(/"column":\d+/, ""), damaged).toBe(small.replace(/"column":\d+/, ""));
+    }
+  }
+});
+
 it("reads a large reply with a byte-order mark, or in another charset", async () => {
   await using api = await serveText();
   const text = JSON.stringify([[{ filler: FILLER, a: "café" }]]);

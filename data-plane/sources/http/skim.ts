@@ -10,12 +10,16 @@ const MOST_KEPT_SHARE = 0.5;
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
+const ZERO = 0x30;
 const COLON = 0x3a;
 const BACKSLASH = 0x5c;
 const OPEN_LIST = 0x5b;
 const CLOSE_LIST = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
+
+const SCALAR = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
+const isDigit = (code: number): boolean => code >= ZERO && code <= ZERO + 9;
 
 const UNWANTED = -1;
 const END_OF_ROW = -2;
@@ -96,9 +100,9 @@ class Scanner {
 
   /** Passes a key and its colon. */
   #key(): string {
-    if (this.#peek() !== QUOTE) this.#giveUp();
+    this.#require(QUOTE);
     const key = this.#value() as string;
-    if (this.#peek() !== COLON) this.#giveUp();
+    this.#require(COLON);
     this.#at++;
     return key;
   }
@@ -118,10 +122,9 @@ class Scanner {
     if (first === QUOTE && !this.#hasEscape(start, end)) return this.#slice(start + 1, end - 1);
     let number = 0;
     for (let at = start; at < end; at++) {
-      const digit = (this.#bytes[at] as number) - 0x30;
-      if (digit < 0 || digit > 9 || end - start > 9 || (number === 0 && at > start))
-        return parseJson(this.#slice(start, end));
-      number = number * 10 + digit;
+      const code = this.#bytes[at] as number;
+      if (!isDigit(code) || end - start > 9) return parseJson(this.#slice(start, end));
+      number = number * 10 + code - ZERO;
     }
     return number;
   }
@@ -130,24 +133,39 @@ class Scanner {
     return this.#isAscii ? this.#text.slice(start, end) : this.#bytes.toString("utf8", start, end);
   }
 
-  /** Passes one value. Of its syntax it checks only that strings end and brackets balance. */
+  /** Passes one value, checking all of its syntax but what lies between quotes. */
   #skip(): void {
-    const bytes = this.#bytes;
     const first = this.#peek();
-    let at = this.#at;
-    if (first === QUOTE) {
-      this.#at = this.#endOfString(at) + 1;
-      return;
+    if (first === QUOTE) this.#at = this.#endOfString(this.#at) + 1;
+    else if (first === OPEN_LIST || first === OPEN_OBJECT) this.#skipNested(first);
+    else this.#skipScalar();
+  }
+
+  #skipNested(open: number): void {
+    const close = open === OPEN_LIST ? CLOSE_LIST : CLOSE_OBJECT;
+    for (let more = this.#open(close); more; more = this.#next(close)) {
+      if (open === OPEN_OBJECT) {
+        this.#require(QUOTE);
+        this.#at = this.#endOfString(this.#at) + 1;
+        this.#require(COLON);
+        this.#at++;
+      }
+      this.#skip();
     }
-    for (let depth = 0; ; at++) {
-      if (at >= bytes.length) this.#giveUp();
-      const code = bytes[at];
-      if (code === QUOTE) at = this.#endOfString(at);
-      else if (code === OPEN_LIST || code === OPEN_OBJECT) depth++;
-      else if (code === CLOSE_LIST || code === CLOSE_OBJECT ? depth-- === 0 : code === COMMA && depth === 0) break;
+  }
+
+  #skipScalar(): void {
+    const bytes = this.#bytes;
+    const start = this.#at;
+    let end = start;
+    while (isDigit(bytes[end] as number)) end++;
+    // Most are whole numbers, which need no regular expression.
+    if (end === start || bytes[start] === ZERO || (bytes[end] !== COMMA && bytes[end] !== CLOSE_OBJECT)) {
+      SCALAR.lastIndex = start;
+      if (!SCALAR.test(this.#text)) this.#giveUp();
+      end = SCALAR.lastIndex;
     }
-    if (at === this.#at) this.#giveUp();
-    this.#at = at;
+    this.#at = end;
   }
 
   #endOfString(opening: number): number {
@@ -182,6 +200,10 @@ class Scanner {
     if (code !== COMMA && code !== close) this.#giveUp();
     this.#at++;
     return code === COMMA;
+  }
+
+  #require(code: number): void {
+    if (this.#peek() !== code) this.#giveUp();
   }
 
   /** Passes white space. Gives -1 at the end. */
