@@ -1,5 +1,8 @@
+import { getHeapStatistics, setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { expect, it } from "vitest";
+import { serve } from "../composition/serve.js";
 import { startGateway } from "../support/gateway.js";
 import { startUpstream } from "../support/upstream.js";
 
@@ -92,4 +95,28 @@ it("caches a reply whole, whatever the first client selected", async () => {
   await using api = await serveText();
   await api.ask(JSON.stringify([[{ a: 1, b: 2, filler: FILLER }]]), "kept { a }");
   expect(await api.ask("[]", "kept { b }")).toBe('{"data":{"kept":[[{"b":2}]]}}');
+});
+
+it("keeps no large reply alive for the sake of a few cached words from it", async () => {
+  setFlagsFromString("--expose-gc");
+  const heapUsed = () => {
+    runInNewContext("gc()");
+    return getHeapStatistics().used_heap_size;
+  };
+  const filler = "x".repeat(500_000);
+  let replies = 0;
+  await using app = await serve(
+    `type Query { post: Post @http(url: "/post") echo(text: String): String @expr(body: "{{.args.text}}") }
+    type Post @cache(maxAge: 600000) {
+      title: String
+      same: String @call(steps: [{query: "echo", args: {text: "{{.value.title}}"}}])
+      words: Int @http(url: "/count", method: POST, body: "{{.value.title}}", encoding: Text)
+    }`,
+    { "/post": () => ({ title: `The title of post ${++replies}`, filler }), "/count": 5 },
+  );
+  const ask = () => app.query("{ post { same words } }");
+  expect(await ask()).toEqual({ data: { post: { same: "The title of post 1", words: 5 } } });
+  const before = heapUsed();
+  while (replies < 100) await ask();
+  expect(heapUsed() - before).toBeLessThan(filler.length * 30);
 });

@@ -27,6 +27,9 @@ const END_OF_ROW = -2;
 /** The bytes between two values of a row, such as `,"title":`. `slot` is its key's place among the wanted ones. */
 type Gap = Readonly<{ start: number; length: number; slot: number }>;
 
+/** `copies` is for strings that may outlive the request: a slice is quicker, but keeps the whole reply alive. */
+export type Skimming = Readonly<{ keys: readonly string[]; copies: boolean }>;
+
 type MakeRow = (values: readonly unknown[]) => object;
 
 /** Throws at anything unexpected, and leaves it to JSON.parse to say whether the reply is at fault. */
@@ -36,6 +39,7 @@ class Scanner {
   /** One character a byte, because a string is quicker to search and slice than a Buffer. */
   readonly #text: string;
   readonly #isAscii: boolean;
+  readonly #copies: boolean;
   readonly #keys: readonly string[];
   readonly #make: MakeRow;
   /** The gaps of the row before. Rows are mostly laid out alike, and comparing is quicker than reading. */
@@ -45,10 +49,11 @@ class Scanner {
   /** The next backslash at or after the last place that was asked about. */
   #backslash = -1;
 
-  constructor(bytes: Buffer, keys: readonly string[], make: MakeRow) {
+  constructor(bytes: Buffer, { keys, copies }: Skimming, make: MakeRow) {
     this.#bytes = bytes;
     this.#text = bytes.toString("latin1");
     this.#isAscii = isAscii(bytes);
+    this.#copies = copies;
     this.#keys = keys;
     this.#make = make;
     this.#values = keys.map(() => undefined);
@@ -130,7 +135,7 @@ class Scanner {
   }
 
   #slice(start: number, end: number): string {
-    return this.#isAscii ? this.#text.slice(start, end) : this.#bytes.toString("utf8", start, end);
+    return this.#isAscii && !this.#copies ? this.#text.slice(start, end) : this.#bytes.toString("utf8", start, end);
   }
 
   /** Passes one value, checking all of its syntax but what lies between quotes. */
@@ -229,13 +234,14 @@ const generateMaker = (keys: readonly string[]): MakeRow =>
 export type Skim = (body: Buffer) => unknown;
 
 /** For an object, or lists of objects, of which only `keys` are read. The others are left out. */
-export function skimmer(keys: readonly string[]): Skim {
+export function skimmer(skimming: Skimming): Skim {
+  const { keys } = skimming;
   let pays = !keys.includes("__proto__");
   let make: MakeRow | undefined;
   return (body) => {
     if (!pays || body.length < LEAST_BYTES) return undefined;
     make ??= generateMaker(keys);
-    const scanner = new Scanner(body, keys, make);
+    const scanner = new Scanner(body, skimming, make);
     try {
       const value = scanner.whole();
       pays = scanner.kept < body.length * MOST_KEPT_SHARE;

@@ -1,3 +1,4 @@
+import { allResolvers } from "../../../compiler/blueprint/resolver.js";
 import type { HttpResolver } from "../../../compiler/directives/http.js";
 import { mayBeRead, SAFE_METHODS } from "../../../compiler/http/methods.js";
 import { stringifyJson } from "../../../compiler/values/json.js";
@@ -24,6 +25,8 @@ type Services = Readonly<{
   send: Send;
   inFlight: InFlight<unknown>;
   script: Script | undefined;
+  /** Whether any field has `@cache`, whose keys and values may hold text from a parent. */
+  caches: boolean;
 }>;
 
 /** With `keys`, nothing else of a JSON reply is read. */
@@ -43,7 +46,7 @@ const READERS = { JSON: readJson, TEXT: readText, NONE: readNothing };
 /** Gives a reply's value, or undefined for an empty one. */
 function bindFetch({ response }: HttpResolver, { onRequest, dedupe, keys }: Fetching, services: Services): Call {
   const { send, inFlight } = services;
-  const skim = keys && skimmer(keys);
+  const skim = keys && skimmer({ keys, copies: services.caches });
   const read = skim ? (reply: Reply, outgoing: Outgoing) => readJson(reply, outgoing, skim) : READERS[response];
   const direct: Call = (outgoing, request) =>
     send(outgoing, request).then((reply) => {
@@ -141,6 +144,7 @@ export const openSource: OpenSource<HttpResolver> = async (resolvers, context) =
     send: httpCache > 0 ? (await import("./cache.js")).withHttpCache(client, httpCache, maxCacheBytes) : client,
     inFlight: new InFlight(),
     script: hasHooks ? await openScript(context) : undefined,
+    caches: allResolvers(context.blueprint.schema).some(({ kind }) => kind === "cache"),
   };
   // Where a loader does not depend on the selection, all plans share it, and with it its batches.
   const readers = new Map<HttpResolver, Loader>();
