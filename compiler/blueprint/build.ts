@@ -186,10 +186,13 @@ function namedTypeOf(type: ConfigType, resolving: Resolving, auth: Auth): NamedT
 /** A field that is called sees its caller's parent, so the caller reads whatever that field does. */
 function withCalledReads(schema: SchemaTypes): Map<string, NamedType> {
   const find = fieldFinder(schema);
-  const called = (resolver: Resolver): Field[] =>
-    resolver.kind === "call"
-      ? resolver.steps.flatMap(({ target }) => find(target) ?? [])
-      : innerResolvers(resolver).flatMap(called);
+  const called = (resolver: Resolver): Field[] => {
+    if (resolver.kind !== "call" && resolver.kind !== "path") return innerResolvers(resolver).flatMap(called);
+    // Only the first field of a path sees the parent.
+    return targetsOf(resolver)
+      .slice(0, resolver.kind === "path" ? 1 : undefined)
+      .flatMap((target) => find(target) ?? []);
+  };
   const extend = (field: Field): Field => {
     if (!field.resolver || field.reads === "all") return field;
     const reached = new Set([field]);

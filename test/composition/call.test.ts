@@ -57,6 +57,16 @@ describe("@call", () => {
     expect(await app.query("{ post { same } }")).toEqual({ data: { post: { same: 7 } } });
   });
 
+  it("lets its target read the caller's parent when an added field leads through the call", async () => {
+    await using app = await serve(
+      `type Query { post: Post @http(url: "/post") by: Int @expr(body: 0) writer: User @http(url: "/users/{{.value.by}}") }
+      type Post @addField(name: "writerName", path: ["writer", "name"]) { by: Int writer: User @call(steps: [{query: "writer"}]) }
+      type User { name: String }`,
+      { "/post": { by: 7, body: "long enough to be skimmed ".repeat(200) }, "/users/7": { name: "Ann" } },
+    );
+    expect(await app.query("{ post { writerName } }")).toEqual({ data: { post: { writerName: "Ann" } } });
+  });
+
   it("stops at a step that fails", async () => {
     await using app = await serve(`type Query { a: Int @expr(body: 1) } type Mutation {
       first: JSON @http(url: "/first", method: POST) second: JSON @http(url: "/second", method: POST)
