@@ -184,7 +184,9 @@ export class Exchange implements Pending, Reply {
     try {
       response.writeHead(this.#status, headers);
       // ASCII needs no encoding, only copying.
-      response.end(body, length === body.length ? "latin1" : "utf8");
+      if (length === body.length) response.end(body, "latin1");
+      // Node encodes the headers along with a string, which would change an upstream's bytes.
+      else response.end(this.#relayed ? Buffer.from(body) : body);
     } catch (error) {
       this.host.log.error({ err: error }, "A response could not be written");
       response.destroy();

@@ -73,6 +73,19 @@ describe("response headers", () => {
     expect((await gateway.post("{ login }")).headers.getSetCookie()).toEqual(["a=1; HttpOnly", "b=2"]);
   });
 
+  it("passes on a cookie byte for byte, whether or not the body is ASCII", async () => {
+    const cookie = Buffer.from("name=Zoë").toString("latin1");
+    await using upstream = await startUpstream(({ query }, response) =>
+      response.setHeader("set-cookie", cookie).end(Buffer.from(JSON.stringify(query.get("text")))),
+    );
+    const fields = `type Query { echo(text: String): String @http(url: "${upstream.url}/?text={{.args.text}}") }`;
+    await using gateway = await startGateway(withServer("headers: {setCookies: true}", fields));
+    for (const echo of ["plain", "é😀"]) {
+      const response = await gateway.post(`{ echo(text: "${echo}") }`);
+      expect([response.headers.getSetCookie(), await response.json()]).toEqual([[cookie], { data: { echo } }]);
+    }
+  });
+
   it("takes account of headers that templates read, of @cache, and of sources that give no lifetime", async () => {
     await using upstream = await startUpstream(routes);
     using grpc = await startGrpc(PEOPLE, { [`${SERVICE}/GetProfile`]: () => profileOf(1) });
