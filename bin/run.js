@@ -11,11 +11,6 @@ function storedHelp() {
   return new Map(Object.entries(JSON.parse(readFileSync(built("help.json"), "utf8")))).get(words.join(" "));
 }
 
-// A reader such as `head` may leave before the output ends.
-process.stdout.on("error", (error) => {
-  if (error.code !== "EPIPE") throw error;
-});
-
 if (!existsSync(built("help.json"))) {
   process.stderr.write("error: GQLForge is not built.\n  hint: Run `npm install` in its folder.\n");
   process.exit(1);
@@ -23,12 +18,17 @@ if (!existsSync(built("help.json"))) {
 // Newer Nodes let the young heap alone grow to 190 MB, which makes a server no faster. Only a flag at start sets its size.
 const SERVERS = ["start", "node", "dev", "control-plane", "worker"];
 const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(" ");
-// Replacing the process would close a process manager's channel, and Windows cannot do it.
-const canRestart = process.execve && !process.channel && process.platform !== "win32";
+// Replacing the process would close a process manager's channel; Windows and `node --permission` do not allow it.
+const canRestart = process.execve && !process.channel && !process.permission && process.platform !== "win32";
 if (SERVERS.includes(argv[0]) && canRestart && !/semi.space/.test(flags)) {
   const command = [process.execPath, "--max-semi-space-size=16", ...process.execArgv, ...process.argv.slice(1)];
   process.execve(process.execPath, command, process.env);
 }
+
+// A reader such as `head` may leave before the output ends. After the restart, which would leave a pipe non-blocking.
+process.stdout.on("error", (error) => {
+  if (error.code !== "EPIPE") throw error;
+});
 
 const help = storedHelp();
 if (help) process.stdout.write(help);

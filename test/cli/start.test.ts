@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { renameSync } from "node:fs";
 import { expect, it } from "vitest";
 import { runCli, spawnCli } from "../support/cli.js";
@@ -52,6 +53,22 @@ it.each(["1", "2"])("with %s workers, answers the request in flight when it is t
   answer("late");
   expect(await pending).toBe("1 late");
   expect((await stopped).code).toBe(0);
+});
+
+// A server restarts itself with a smaller heap from Node 22.15 on, so only there can these two fail.
+it.runIf(process.allowedNodeEnvironmentFlags.has("--permission"))("serves under Node's permission model", async () => {
+  using folder = makeFolder({ "app.graphql": saying("one") });
+  const env = { NODE_OPTIONS: "--permission --allow-fs-read=*" };
+  await using server = spawnCli(["start", "app.graphql", "--port", "0"], { cwd: folder.root, env });
+  const [, url] = await server.waitFor(/GraphQL on (\S+)/);
+  expect(await word(url)).toBe("1 one");
+});
+
+it.runIf(process.platform === "linux")("leaves a pipe blocking for the next command that writes to it", () => {
+  const showFlags = "grep flags /proc/self/fdinfo/1";
+  const script = `{ ${showFlags}; "$0" bin/run.js start no-such.graphql 2>/dev/null; ${showFlags}; } | cat`;
+  const [before, after] = execFileSync("sh", ["-c", script, process.execPath], { encoding: "utf8" }).split("\n");
+  expect(after).toBe(before);
 });
 
 it("reads .env, as PowerShell saves it too, without overriding what is set", async () => {
