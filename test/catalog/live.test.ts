@@ -34,6 +34,15 @@ it("reads columns, keys and comments, with domains resolved and extensions left 
   });
 });
 
+it("follows domains and arrays to a type that no column names", async () => {
+  await using db = await createDatabase(`
+    create type mood as enum ('sad'); create domain one as mood; create domain many as one[];
+    create table a (moods many[]);`);
+  const { tables } = await readLiveCatalog(db.url, {});
+  const arrayOf = (element) => ({ kind: "array", element });
+  expect(tables[0].columns[0].type).toMatchObject(arrayOf(arrayOf({ kind: "enum", labels: ["sad"] })));
+});
+
 it("says why it cannot connect, without the password", async () => {
   await using db = await createDatabase();
   const failure = await readLiveCatalog(db.url.replace(/:\w+@/, ":hunter2@"), {}).catch((error) => error);

@@ -1,3 +1,4 @@
+import { buildSchema, graphqlSync } from "graphql";
 import { pino } from "pino";
 import { describe, expect, it } from "vitest";
 import { createEngine } from "../../data-plane/engine/engine.js";
@@ -72,26 +73,53 @@ describe("on generated schemas, operations and data, the answer is graphql-js's"
     for (const count of Object.values(seen)) expect(count).toBeGreaterThan(SCHEMAS / 2);
   });
 
-  it("through a real server and a real HTTP source", async () => {
+  it.each([
+    ["as it comes", "", 0],
+    ["with replies long enough to be skimmed", "", 10_000],
+    ["with calls and responses shared", "dedupe: true", 0],
+  ])("through a real server and a real HTTP source, %s", async (_, options, replyLength) => {
     let world: ReturnType<typeof makeWorld>;
     await using upstream = await startUpstream(({ body }, response) => {
       const { coordinate, key, args } = JSON.parse(body);
       const value = world.source(coordinate, key, args);
-      return value === FAILS ? response.writeHead(500).end() : response.end(JSON.stringify(value));
+      return value === FAILS ? response.writeHead(500).end() : response.end(JSON.stringify(value).padEnd(replyLength));
     });
     const directive = (coordinate: string) =>
-      `@http(url: "${upstream.url}", method: POST, body: {coordinate: "${coordinate}", args: "{{.args}}" ${coordinate.startsWith("T") ? 'key: "{{.value.key}}"' : ""}})`;
+      `@http(url: "${upstream.url}", method: POST ${options} body: {coordinate: "${coordinate}", args: "{{.args}}" ${coordinate.startsWith("T") ? 'key: "{{.value.key}}"' : ""}})`;
     await using gateway = await startGateway(makeWorld("first", directive).sdl);
     for (let seed = 0; seed < SCHEMAS / 6; seed++) {
       world = makeWorld(`served ${seed}`, directive);
       await gateway.swap(world.sdl);
       for (const { query, variables, expected } of cases(world, 6)) {
-        const { data, errors = [] } = await gateway.query(query, variables);
-        const answer = { data: JSON.stringify(data), paths: errors.map(({ path }) => path) };
-        expect(answer, `seed ${seed}\n${world.sdl}\n${query}`).toEqual({ data: expected.data, paths: expected.paths });
+        // Twice at once, so that one may join the other.
+        for (const { data, errors = [] } of await Promise.all([1, 2].map(() => gateway.query(query, variables)))) {
+          const answer = { data: JSON.stringify(data), paths: errors.map(({ path }) => path) };
+          expect(answer, `seed ${seed}\n${world.sdl}\n${query}`).toEqual({
+            data: expected.data,
+            paths: expected.paths,
+          });
+        }
       }
     }
   });
+});
+
+it("raises the error of an object that many parents share at each of their paths, as graphql-js does", async () => {
+  const users = [
+    { id: 0, age: "old" },
+    { id: 1, age: 30 },
+  ];
+  // Enough rows for the writer to be generated.
+  const posts = Array.from({ length: 300 }, (_, at) => ({ by: at % 2, user: users[at % 2] }));
+  await using upstream = await startUpstream({ "/posts": posts, "/users": users });
+  const types = `type Query { posts: [Post] @http(url: "${upstream.url}/posts") }
+    type Post { by: Int user: User @http(url: "${upstream.url}/users?id={{.value.by}}", batchKey: ["id"]) }
+    type User { id: Int age: Int }`;
+  await using gateway = await startGateway(types);
+  const source = "{ posts { user { id age } } }";
+  const schema = buildSchema(types, { assumeValidSDL: true });
+  const answerOf = ({ data, errors }: { data?; errors? }) => JSON.stringify([data, errors.map(({ path }) => path)]);
+  expect(answerOf(await gateway.query(source))).toBe(answerOf(graphqlSync({ schema, source, rootValue: { posts } })));
 });
 
 it("refuses a damaged operation exactly when graphql-js does, in its words", async () => {
