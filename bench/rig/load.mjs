@@ -91,6 +91,7 @@ export async function race(rig, everyone, { sameAnswers = true, ...options } = {
     return {
       name: label ?? server.name,
       rate: median(of("rate")),
+      range: [Math.min(...of("rate")), Math.max(...of("rate"))],
       p50: median(of("p50")),
       p99: median(of("p99")),
       cpu: median(of("cpu")),

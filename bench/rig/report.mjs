@@ -16,6 +16,7 @@ export function printRace(title, results, targets = {}) {
     [
       "Server",
       "Requests/s",
+      "Range",
       "p50 ms",
       "p99 ms",
       "CPU µs/request",
@@ -26,6 +27,7 @@ export function printRace(title, results, targets = {}) {
     results.map((result, at) => [
       result.name,
       whole(result.rate),
+      result.range.map(whole).join("–"),
       result.p50.toFixed(2),
       result.p99.toFixed(2),
       whole(result.cpu),

@@ -120,3 +120,20 @@ it("keeps no large reply alive for the sake of a few cached words from it", asyn
   while (replies < 100) await ask();
   expect(heapUsed() - before).toBeLessThan(filler.length * 30);
 });
+
+it("gives each place in a batch its own fields of one large reply, matched by a key that no field has", async () => {
+  const users = [2, 1].map((key) => ({ filler: FILLER, key, name: `name ${key}`, mail: `mail ${key}` }));
+  const asked: string[] = [];
+  await using upstream = await startUpstream((request, response) => {
+    asked.push(request.url);
+    response.end(JSON.stringify(users));
+  });
+  await using gateway = await startGateway(`
+    schema { query: Query }
+    type Query { posts: [Post] @expr(body: [{by: 1}, {by: 2}]) }
+    type Post { by: Int user: User @http(url: "${upstream.url}/", query: [{key: "key", value: "{{.value.by}}"}], batchKey: ["key"]) }
+    type User { name: String mail: String }`);
+  const { data } = await gateway.query("{ posts { a: user { name } b: user { mail } } }");
+  expect(data.posts).toEqual([1, 2].map((key) => ({ a: { name: `name ${key}` }, b: { mail: `mail ${key}` } })));
+  expect(asked).toEqual(["/?key=1&key=2"]);
+});

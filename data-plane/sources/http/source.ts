@@ -126,11 +126,17 @@ function keysRead(
   { blueprint }: SourceContext,
 ): string[] | undefined {
   const { response, batch, dedupe, select, onResponseBody } = resolver;
-  const isShared = batch !== undefined || dedupe || !selected || field.resolver !== resolver;
+  const isShared = dedupe || !selected || field.resolver !== resolver;
   if (isShared || select || onResponseBody || response !== "JSON") return undefined;
-  if (!selection || blueprint.schema.types.get(selection.typeName)?.kind !== "object") return undefined;
-  const keys = propertiesRead(selection, selection.typeName);
-  return keys === "all" ? undefined : [...keys];
+  const type = selection && blueprint.schema.types.get(selection.typeName);
+  if (type?.kind !== "object") return undefined;
+  if (!batch) {
+    const keys = propertiesRead(selection, type.name);
+    return keys === "all" ? undefined : [...keys];
+  }
+  // A batch serves several places, which may select any of the type's fields.
+  if (batch.replyPath.length > 1 || type.fields.some(({ reads }) => reads === "all")) return undefined;
+  return [...new Set([...batch.replyPath, ...type.fields.flatMap(({ reads }) => reads)])];
 }
 
 export const openSource: OpenSource<HttpResolver> = async (resolvers, context) => {
@@ -148,14 +154,15 @@ export const openSource: OpenSource<HttpResolver> = async (resolvers, context) =
   };
   // Where a loader does not depend on the selection, all plans share it, and with it its batches.
   const readers = new Map<HttpResolver, Loader>();
+  const skimmers = new Map<HttpResolver, Loader>();
   const writers = new Map<HttpResolver, Loader>();
   return (resolver, site) => {
     const { mutates } = site;
     const sender = senders.get(resolver) ?? bindOutgoing(resolver, context);
     const keys = keysRead(resolver, site, context);
-    if (keys) return createLoader(resolver, sender, mutates, services, keys);
-    const loaders = mutates ? writers : readers;
-    const loader = loaders.get(resolver) ?? createLoader(resolver, sender, mutates, services);
+    if (keys && (mutates || !resolver.batch)) return createLoader(resolver, sender, mutates, services, keys);
+    const loaders = mutates ? writers : keys ? skimmers : readers;
+    const loader = loaders.get(resolver) ?? createLoader(resolver, sender, mutates, services, keys);
     loaders.set(resolver, loader);
     return loader;
   };
