@@ -2,6 +2,8 @@ import { createRequire } from "node:module";
 import { defineConfig } from "vitest/config";
 
 const shared = {
+  // Loading the source afresh for each file would take a fifth of the run, so a test must undo what it stubs.
+  isolate: false,
   testTimeout: 120_000,
   hookTimeout: 120_000,
   expect: { poll: { timeout: 60_000, interval: 25 } },
