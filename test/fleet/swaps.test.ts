@@ -53,7 +53,7 @@ it("holds no more heap, sockets or database connections after 1,000 swaps", { ti
   await swap(SWAPS);
   const after = await held();
   await control.end();
-  // A generation that was never freed would hold some 50 KB, and the compiled code of the busiest paths grows a little.
+  // A generation that was never freed would hold some 50 KB.
   expect((after.heap - before.heap) / SWAPS).toBeLessThan(2000);
   for (const kind of ["sockets", "timers", "connections"])
     expect(after[kind], kind).toBeLessThanOrEqual(before[kind] + 3);
