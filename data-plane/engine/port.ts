@@ -29,6 +29,8 @@ export interface Stream {
   readonly key: string;
   /** True when each subscriber needs the stream from its start, so it is never shared. */
   readonly exclusive?: boolean;
+  /** Streams that name the same connection arrive in one order, so a subscriber can change between them at any point. */
+  readonly connection?: string;
   /**
    * Turns an event into the field's value, for one subscriber on its current generation. It is no part of `key`, so a
    * swap that changes only this keeps the stream open. Throwing fails that event alone.

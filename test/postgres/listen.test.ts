@@ -87,6 +87,19 @@ it("carries on across a swap with no event lost or repeated", async () => {
   await expect.poll(() => room.events, PATIENCE).toEqual(["1", "2", "3"]);
 });
 
+it("moves to another channel with nothing lost from the first", async () => {
+  await using room = await listenTo("move");
+  await notify("move", "1");
+  await api.swapTypes(TYPES.replace("{{.args.room}}", "new-{{.args.room}}"));
+  await expect
+    .poll(async () => (await api.db.query(`select query ${LISTENERS}`)).rows)
+    .toEqual([{ query: "UNLISTEN move" }]);
+  await notify("move", "unheard");
+  await notify("new-move", "2");
+  await expect.poll(() => room.events, PATIENCE).toEqual(["1", "2"]);
+  await api.swapTypes(TYPES);
+});
+
 it("listens again after losing its connection, and says that events may be missing", async () => {
   await using room = await listenTo("outage");
   await api.db.query(`select pg_terminate_backend(pid) ${LISTENERS}`);

@@ -213,18 +213,6 @@ describe("across a swap", () => {
     expect(world.events.requests.filter((line) => line === "GET /ticks")).toHaveLength(1);
   });
 
-  it("moves to a new upstream", async () => {
-    await using world = await start();
-    await using client = connect(world.url);
-    const seen = client.watch(TICKS);
-    await expect.poll(world.events.open).toEqual(["/ticks"]);
-    world.events.emit({ n: 1 });
-    await world.swap({ path: "/moved" });
-    await expect.poll(world.events.open).toEqual(["/moved"]);
-    world.events.emit({ n: 2 });
-    await expect.poll(() => seen.results).toEqual([tick(1), tick(2)]);
-  });
-
   it.each([
     [{ field: "count" }, 'version 2: Cannot query field "n"'],
     [{ guard: "@protected" }, "cannot continue on version 2"],

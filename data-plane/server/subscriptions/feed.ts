@@ -1,28 +1,49 @@
-import type { Stream, StreamSink } from "../../engine/port.js";
-import type { Hub, Membership } from "./hub.js";
+import type { Stream } from "../../engine/port.js";
+import type { Hub, Member, Membership } from "./hub.js";
+import type { Arrival, Overlap } from "./overlap.js";
 
 /** The events of one stream that one subscriber has yet to be sent. */
-export class Feed implements StreamSink {
+export class Feed implements Member {
   readonly key: string;
-  readonly events: unknown[] = [];
+  readonly connection: string | undefined;
+  readonly events: Arrival[] = [];
   readonly membership: Membership;
   /** Set once the stream is over; `events` come first. */
   ending: Readonly<{ error: Error | undefined }> | undefined = undefined;
   readonly #changed: (feed: Feed) => void;
+  #following: Readonly<{ overlap: Overlap; unclear(): Error }> | undefined = undefined;
 
   constructor(hub: Hub, stream: Stream, changed: (feed: Feed) => void) {
     this.key = stream.key;
+    this.connection = stream.connection;
     this.#changed = changed;
     this.membership = hub.join(stream, this);
   }
 
-  next(event: unknown): void {
-    this.events.push(event);
+  /** Leaves out what the stream before this one has brought, and ends with `unclear` where it cannot tell. */
+  follow(overlap: Overlap, unclear: () => Error): void {
+    this.#following = { overlap, unclear };
+    for (const arrival of this.events.splice(0)) if (!this.#take(arrival)) break;
+  }
+
+  next(arrival: Arrival): void {
+    this.#take(arrival);
     this.#changed(this);
   }
 
   end(error?: Error): void {
     this.ending = { error };
     this.#changed(this);
+  }
+
+  /** False if that ended the feed. */
+  #take(arrival: Arrival): boolean {
+    if (this.#following && arrival.at > this.#following.overlap.until) this.#following = undefined;
+    const verdict = this.#following?.overlap.judge(arrival) ?? "new";
+    if (verdict === "new") this.events.push(arrival);
+    if (verdict !== "unclear") return true;
+    this.membership.leave();
+    this.ending = { error: this.#following?.unclear() };
+    return false;
   }
 }

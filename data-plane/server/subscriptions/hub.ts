@@ -1,14 +1,21 @@
 import { asError } from "../../engine/field-error.js";
-import type { Stream, StreamSink } from "../../engine/port.js";
+import type { Stream } from "../../engine/port.js";
+import { type Arrival, History } from "./overlap.js";
+
+export interface Member {
+  next(arrival: Arrival): void;
+  end(error?: Error): void;
+}
 
 /** One subscriber's place on a shared stream. */
 export type Membership = Readonly<{
-  /** Resolves once upstream is listening, or has failed and told the sink. */
+  /** Resolves once upstream is listening, or has failed and told the member. */
   opened: Promise<void>;
+  history: History;
   leave(): void;
 }>;
 
-type Shared = Readonly<{ sinks: Set<StreamSink>; opened: Promise<void>; close(): void }>;
+type Shared = Readonly<{ members: Set<Member>; opened: Promise<void>; history: History; close(): void }>;
 
 interface Following {
   followSwap(): void;
@@ -25,14 +32,15 @@ export class Hub {
   }
 
   /** The stream opens for its first member and closes after its last. */
-  join(stream: Stream, sink: StreamSink): Membership {
+  join(stream: Stream, member: Member): Membership {
     const key = stream.exclusive ? Symbol() : stream.key;
-    const { sinks, opened, close } = this.#streams.get(key) ?? this.#open(key, stream);
-    sinks.add(sink);
+    const { members, opened, history, close } = this.#streams.get(key) ?? this.#open(key, stream);
+    members.add(member);
     return {
       opened,
+      history,
       leave() {
-        if (sinks.delete(sink) && sinks.size === 0) close();
+        if (members.delete(member) && members.size === 0) close();
       },
     };
   }
@@ -46,7 +54,8 @@ export class Hub {
   }
 
   #open(key: string | symbol, stream: Stream): Shared {
-    const sinks = new Set<StreamSink>();
+    const members = new Set<Member>();
+    const history = new History();
     let stop: (() => void) | undefined;
     let closed = false;
     const close = (): void => {
@@ -56,13 +65,15 @@ export class Hub {
       stop?.();
     };
     const end = (error?: Error): void => {
-      const members = [...sinks];
-      sinks.clear();
+      const last = [...members];
+      members.clear();
       close();
-      for (const sink of members) sink.end(error);
+      for (const member of last) member.end(error);
     };
     const next = (event: unknown): void => {
-      for (const sink of sinks) sink.next(event);
+      const arrival = { event, at: performance.now() };
+      if (!stream.exclusive) history.add(arrival);
+      for (const member of members) member.next(arrival);
     };
     // Deferred, so that the first member is in place for a source that emits as it opens.
     const opened = Promise.resolve()
@@ -72,7 +83,7 @@ export class Hub {
         else stop = stopStream;
       })
       .catch((error: unknown) => end(asError(error)));
-    const shared = { sinks, opened, close };
+    const shared = { members, opened, history, close };
     this.#streams.set(key, shared);
     return shared;
   }

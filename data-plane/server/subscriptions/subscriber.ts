@@ -1,3 +1,4 @@
+import { setImmediate, setTimeout } from "node:timers/promises";
 import type { OperationText, Subscription, Variables } from "../../engine/api.js";
 import { FieldError, limitExceeded } from "../../engine/field-error.js";
 import { type Headers, type Identity, RequestContext } from "../../engine/request.js";
@@ -7,6 +8,7 @@ import type { Generation } from "../port.js";
 import { badRequest, clientLeft, resultOf, shownOf } from "../refusals.js";
 import { atTime, within } from "./deadline.js";
 import { Feed } from "./feed.js";
+import { type Arrival, OVERLAP_MS, Overlap } from "./overlap.js";
 
 export type SubscriptionRequest = OperationText & Readonly<{ variables: Variables; headers: Headers }>;
 
@@ -103,7 +105,7 @@ export class Subscriber {
         const feed = this.#feed;
         if (this.#stale || !feed) await this.#move();
         else if (feed.events.length > 0) {
-          const pending = this.#deliver(feed.events.shift());
+          const pending = this.#deliver(feed.events.shift() as Arrival);
           if (pending) await pending;
         } else if (feed.ending?.error) this.#fail(feed.ending.error);
         else if (feed.ending) this.#end([]);
@@ -121,7 +123,7 @@ export class Subscriber {
     return context;
   }
 
-  #deliver(event: unknown): Promise<void> | undefined {
+  #deliver({ event }: Arrival): Promise<void> | undefined {
     const { generation, subscription, identity } = this.#binding as Binding;
     const { limits, responseTimeout } = generation.gateway.settings;
     if (this.#channel.unread() > limits.subscriberBufferBytes)
@@ -157,7 +159,7 @@ export class Subscriber {
       if (key !== this.#feed?.key) {
         // One that is over has only its last events to send, which the old generation knows how to read.
         if (this.#feed?.ending) return;
-        if (exclusive && !first) return this.#end(explainSwap(generation, resultOf(wouldRestart()).errors));
+        if (exclusive && !first) throw streamChanged(generation, "would start from the beginning");
         await this.#changeFeed(binding);
       }
       if (this.#ended) return;
@@ -181,14 +183,25 @@ export class Subscriber {
     return "stream" in subscription ? { generation, subscription, identity } : subscription.errors;
   }
 
-  /** Opens the new stream before leaving the old, whose last events are still the old generation's to resolve. */
-  async #changeFeed({ subscription }: Binding): Promise<void> {
+  /** Hears both streams for a while. The old one's last events are still the old generation's to resolve. */
+  async #changeFeed({ generation, subscription: { stream } }: Binding): Promise<void> {
     const old = this.#feed;
-    this.#nextFeed = new Feed(this.#host.hub, subscription.stream, this.#feedChanged);
-    await this.#nextFeed.membership.opened;
+    const since = performance.now();
+    const feed = new Feed(this.#host.hub, stream, this.#feedChanged);
+    this.#nextFeed = feed;
+    await feed.membership.opened;
+    if (old && (old.connection === undefined || old.connection !== feed.connection)) {
+      await setTimeout(OVERLAP_MS);
+      // A timer that runs late comes before the sockets are read.
+      await setImmediate();
+      const unclear = () => streamChanged(generation, "its events cannot be lined up with those already sent");
+      feed.follow(new Overlap(old.membership.history, since), unclear);
+    }
     old?.membership.leave();
-    while (old?.events.length && !this.#ended) await this.#deliver(old.events.shift());
-    this.#feed = this.#nextFeed;
+    while (old?.events.length && !this.#ended) await this.#deliver(old.events.shift() as Arrival);
+    // It may have taken events with it.
+    if (old?.ending?.error) throw old.ending.error;
+    this.#feed = feed;
     this.#nextFeed = undefined;
   }
 }
@@ -196,15 +209,19 @@ export class Subscriber {
 const credentialsExpired = (): FieldError =>
   new FieldError("UNAUTHENTICATED", "The credentials have expired. Subscribe again with new ones.");
 
-const wouldRestart = (): FieldError =>
+const cannotContinue = (version: string, reason: string): string =>
+  `The subscription cannot continue on version ${version}: ${reason}`;
+
+const streamChanged = ({ version }: Generation, consequence: string): FieldError =>
   new FieldError(
     "STREAM_CHANGED",
-    "Its upstream call has changed, and would start from the beginning. Subscribe again.",
+    cannotContinue(version, `Its upstream call has changed, and ${consequence}. Subscribe again.`),
+    { extensions: { version } },
   );
 
 const explainSwap = ({ version }: Generation, errors: readonly ResponseError[]): ResponseError[] =>
   errors.map((error) => ({
     ...error,
-    message: `The subscription cannot continue on version ${version}: ${error.message}`,
+    message: cannotContinue(version, error.message),
     extensions: { ...error.extensions, version },
   }));

@@ -77,6 +77,7 @@ export const openSource: OpenSource<ListenResolver> = async (resolvers, context)
         if (!isChannelName(name)) throw badInput("A channel's name must have 1 to 63 bytes.");
         return {
           key: JSON.stringify(["listen", url, name]),
+          connection: url,
           read: (text: string) => readPayload(text, { payload, renames }),
           open: (sink) => open(url, name, sink),
         };
