@@ -4,8 +4,8 @@ import { fleetPause } from "../fleet-pause.js";
 
 /** For what sends no notification: nodes' reports and traffic. */
 const REFRESH_MS = 1000;
-/** A burst of notifications need not each cost a query. */
-const SPACING_MS = 10;
+/** A woken query waits this many times as long as it last ran: nodes hear of the same change, and they go first. */
+const REST_FACTOR = 3;
 
 /** Tells live queries that something in the control database has changed. */
 export class Changes {
@@ -32,15 +32,18 @@ export function liveQuery(
     changes.watchers.add(watcher);
     try {
       for (let last = ""; !ended; ) {
-        const next = Promise.all([new Promise<void>((resolve) => (wake = resolve)), sleep(SPACING_MS)]);
+        const woken = new Promise<void>((resolve) => (wake = resolve));
+        const startedAt = performance.now();
         const { result, final } = await run();
+        const restMs = Math.min(REST_FACTOR * (performance.now() - startedAt), REFRESH_MS);
         const text = JSON.stringify(result);
         if (text !== last) yield result;
         if (final) return;
         last = text;
         refresh = setTimeout(watcher, fleetPause(performance.now() - changes.announcedAt, REFRESH_MS));
-        await next;
+        await woken;
         clearTimeout(refresh);
+        if (!ended) await sleep(restMs);
       }
     } finally {
       clearTimeout(refresh);

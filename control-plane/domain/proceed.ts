@@ -1,7 +1,6 @@
 /** What happens to the first push in line with nobody asking, given what can be seen of its job and of the fleet. */
 import pluralize from "pluralize";
 import type { Surface } from "../../compiler/analysis/surface.js";
-import type { Refusal } from "../../migrations/protocol.js";
 import { type Comparison, judgeErrors, judgeLatency } from "./canary.js";
 import { staleness } from "./decide.js";
 import type { CanaryPlan, GraphEvent, NodeRefusal } from "./events.js";
@@ -13,11 +12,12 @@ export type CheckResult = Readonly<{ report: CheckReport; surface: Surface | nul
 
 export type CheckOutcome = Readonly<{ result: CheckResult } | { error: string }>;
 
-type LiveNode = Readonly<{ id: string; answeredAttempt: number | null; refusal: Refusal | null }>;
+/** What the live nodes have said of one attempt. `silent` has the ids of those that have said nothing. */
+export type Answers = Readonly<{ live: number; silent: readonly string[]; refusals: readonly NodeRefusal[] }>;
 
 export type FleetFacts = Readonly<{
   now: Date;
-  nodes: readonly LiveNode[];
+  answers: Answers;
   traffic: Comparison;
   prepareTimeoutMs: number;
 }>;
@@ -72,13 +72,10 @@ export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, f
       : complete(reason);
   };
 
-  const refusals = facts.nodes.flatMap(({ id, answeredAttempt, refusal }) =>
-    answeredAttempt === rollout.attempt && refusal ? [{ ...refusal, node: id }] : [],
-  );
+  const { live: nodes, silent, refusals } = facts.answers;
   if (refusals.length > 0)
     return abort(`${nameNodes(refusals.map(({ node }) => node))} could not prepare it.`, refusals);
 
-  const silent = facts.nodes.filter(({ answeredAttempt }) => answeredAttempt !== rollout.attempt).map(({ id }) => id);
   const elapsedMs = facts.now.getTime() - Date.parse(rollout.stageStartedAt);
   const { canary } = push.options;
   if (rollout.stage === 0 || !canary) {
@@ -86,8 +83,7 @@ export function continueRollout({ live }: Graph, push: Push, rollout: Rollout, f
       const late = `${nameNodes(silent)} sent heartbeats but no answer for ${facts.prepareTimeoutMs / 1000} s.`;
       return elapsedMs < facts.prepareTimeoutMs ? [] : abort(late);
     }
-    const prepared =
-      facts.nodes.length === 0 ? "No node was live." : `${pluralize("node", facts.nodes.length, true)} prepared it.`;
+    const prepared = nodes === 0 ? "No node was live." : `${pluralize("node", nodes, true)} prepared it.`;
     if (!canary) return complete(prepared);
     return live
       ? advance(canary, prepared)

@@ -3,7 +3,7 @@ import type { GraphEvent } from "../domain/events.js";
 import type { Push, Rollout } from "../domain/graph.js";
 import { type CheckOutcome, type CheckResult, concludeCheck, continueRollout, startCheck } from "../domain/proceed.js";
 import type { CheckInput } from "../jobs/check/kind.js";
-import { compareTraffic, listNodes, recordSample } from "../store/fleet.js";
+import { compareTraffic, countAnswers, recordSample } from "../store/fleet.js";
 import { findJob, insertJob, type NewJob } from "../store/jobs.js";
 import type { Stream } from "../store/streams.js";
 import { findVersion } from "../store/versions.js";
@@ -21,10 +21,14 @@ async function outcomeOf({ tx }: Stream, jobId: string): Promise<CheckOutcome | 
 async function watchRollout(stream: Stream, push: Push, rollout: Rollout, prepareTimeoutMs: number) {
   const { tx, name, now } = stream;
   const { version, options } = push;
-  const fleet = await listNodes(tx, name, rollout.stage === 0 ? rollout.stageStartedAt : undefined);
+  const answers = await countAnswers(
+    tx,
+    name,
+    rollout.attempt,
+    rollout.stage === 0 ? rollout.stageStartedAt : undefined,
+  );
   const { inStage, judged } = await compareTraffic(tx, name, { ...rollout, version }, options.canary?.minRequests ?? 0);
-  const nodes = fleet.filter(({ live }) => live);
-  const events = continueRollout(stream.graph, push, rollout, { now, nodes, traffic: judged, prepareTimeoutMs });
+  const events = continueRollout(stream.graph, push, rollout, { now, answers, traffic: judged, prepareTimeoutMs });
   if (rollout.stage > 0) {
     const sample = { graph: name, version, at: now, stage: rollout.stage, ...inStage };
     await recordSample(tx, sample, { decisive: events.length > 0 });

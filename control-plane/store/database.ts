@@ -23,9 +23,6 @@ export type Database = Readonly<{
 export const describeFault = (error: unknown): string =>
   messageOf(error instanceof DrizzleQueryError ? error.cause : error);
 
-export const notify = (db: Sql, channel: string, payload: string): Promise<unknown> =>
-  db.execute(sql`SELECT pg_notify(${channel}, ${payload})`);
-
 async function setUp(client: pg.Client): Promise<void> {
   const db = drizzle(client);
   // drizzle's migrator does not guard against a second one. The lock ends with the connection.

@@ -1,9 +1,10 @@
 /** What nodes report: themselves, a canary's traffic, and usage. */
-import { and, asc, desc, eq, getTableColumns, gte, ne, sql } from "drizzle-orm";
-import { NODE_TIMEOUT_MS, OBSERVED } from "../../migrations/protocol.js";
+import { and, asc, count, desc, eq, getTableColumns, gte, ne, sql } from "drizzle-orm";
+import { NODE_TIMEOUT_MS, OBSERVED, type Refusal } from "../../migrations/protocol.js";
 import { nodes, samples, traffic, usage } from "../../migrations/schema.js";
 import { type Comparison, sumTraffic } from "../domain/canary.js";
 import type { Rollout } from "../domain/graph.js";
+import type { Answers } from "../domain/proceed.js";
 import { type RecentUsage, USAGE_DAYS } from "../domain/report.js";
 import type { Sql } from "./database.js";
 
@@ -14,19 +15,37 @@ const SAMPLE_MS = 1000;
 const timeout = sql`${NODE_TIMEOUT_MS} * interval '1 millisecond'`;
 const today = sql`(now() AT TIME ZONE 'UTC')::date`;
 
+const heard = sql<boolean>`${nodes.heartbeatAt} > now() - ${timeout}`;
+
+export const listNodes = (db: Sql, graph: string): Promise<FleetNode[]> =>
+  db
+    .select({ ...getTableColumns(nodes), live: heard })
+    .from(nodes)
+    .where(eq(nodes.graph, graph))
+    .orderBy(nodes.id);
+
 /**
  * A node cannot send heartbeats while the database is down. So one that was heard around `since` is not given up on until
  * it has had time to reconnect after a restart.
  */
-export function listNodes(db: Sql, graph: string, since?: string): Promise<FleetNode[]> {
-  const heard = sql`${nodes.heartbeatAt} > now() - ${timeout}`;
+export async function countAnswers(db: Sql, graph: string, attempt: number, since?: string): Promise<Answers> {
   const excused = sql`pg_postmaster_start_time() > now() - ${timeout}
     AND ${nodes.heartbeatAt} > ${since ?? null}::timestamptz - ${timeout}`;
-  return db
-    .select({ ...getTableColumns(nodes), live: sql<boolean>`${heard} OR coalesce(${excused}, false)` })
+  const answered = sql`${nodes.answeredAttempt} IS NOT DISTINCT FROM ${attempt}`;
+  // One row for the whole fleet, since this is read many times a push.
+  const [answers] = await db
+    .select({
+      live: count(),
+      silent: sql<string[]>`coalesce(json_agg(${nodes.id} ORDER BY ${nodes.id}) FILTER (WHERE NOT ${answered}), '[]')`,
+      refusals: sql<
+        [string, Refusal][]
+      >`coalesce(json_agg(json_build_array(${nodes.id}, ${nodes.refusal}) ORDER BY ${nodes.id})
+        FILTER (WHERE ${answered} AND ${nodes.refusal} IS NOT NULL), '[]')`,
+    })
     .from(nodes)
-    .where(eq(nodes.graph, graph))
-    .orderBy(nodes.id);
+    .where(and(eq(nodes.graph, graph), sql`(${heard} OR ${excused})`));
+  const { live = 0, silent = [], refusals = [] } = answers ?? {};
+  return { live, silent, refusals: refusals.map(([node, refusal]) => ({ ...refusal, node })) };
 }
 
 /** The fleet's totals for the current stage. A stable version with too few requests in it is judged on all stages. */
@@ -36,10 +55,8 @@ export async function compareTraffic(
   { version, attempt, stage }: Pick<Rollout, "attempt" | "stage"> & { version: number },
   minRequests: number,
 ): Promise<{ inStage: Comparison; judged: Comparison }> {
-  const rows = await db
-    .select()
-    .from(traffic)
-    .where(and(eq(traffic.graph, graph), eq(traffic.attempt, attempt)));
+  const ofAttempt = and(eq(traffic.graph, graph), eq(traffic.attempt, attempt));
+  const rows = stage === 0 ? [] : await db.select().from(traffic).where(ofAttempt);
   const stableRows = rows.filter((row) => row.version !== version);
   const canary = sumTraffic(rows.filter((row) => row.version === version && row.stage === stage));
   const stable = sumTraffic(stableRows.filter((row) => row.stage === stage));

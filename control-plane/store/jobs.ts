@@ -2,7 +2,7 @@
 import { and, desc, eq, getTableColumns, inArray, isNull, lte, type SQL, sql } from "drizzle-orm";
 import type { PgUpdateSetSource } from "drizzle-orm/pg-core";
 import { jobs } from "../../migrations/schema.js";
-import { notify, type Sql } from "./database.js";
+import type { Sql } from "./database.js";
 
 /** A job changed. The payload is its graph's name. */
 export const JOB_CHANNEL = "gqlforge_job";
@@ -24,15 +24,15 @@ const ending = { finishedAt: sql`now()`, secret: null, progress: null };
 /** Matches only while this attempt holds the job, so that a late worker's write changes nothing. */
 const heldBy = ({ id, attempts }: Job) => and(eq(jobs.id, id), eq(jobs.attempts, attempts), eq(jobs.state, "running"));
 
-/** One statement, so that no change goes unannounced. */
+/** Part of the statement that makes a change, so that none goes unannounced. */
+const announced = sql`pg_notify(${JOB_CHANNEL}, ${jobs.graph})`;
+
 async function change(db: Sql, where: SQL | undefined, set: PgUpdateSetSource<typeof jobs>): Promise<boolean> {
-  const announced = sql`pg_notify(${JOB_CHANNEL}, ${jobs.graph})`;
   return (await db.update(jobs).set(set).where(where).returning({ announced })).length > 0;
 }
 
 export async function insertJob(db: Sql, job: NewJob): Promise<void> {
-  await db.insert(jobs).values(job);
-  await notify(db, JOB_CHANNEL, job.graph);
+  await db.insert(jobs).values(job).returning({ announced });
 }
 
 export const findJob = async (db: Sql, id: string): Promise<Job | undefined> =>

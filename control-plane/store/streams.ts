@@ -4,7 +4,7 @@ import { GRAPH_CHANNEL, requireKnownFormat } from "../../migrations/protocol.js"
 import { events, graphs, versions } from "../../migrations/schema.js";
 import { EVENT_FORMAT, type GraphEvent, type Recorded } from "../domain/events.js";
 import { desiredStateOf, EMPTY_GRAPH, evolve, type Graph } from "../domain/graph.js";
-import { type Database, notify, type Sql } from "./database.js";
+import type { Database, Sql } from "./database.js";
 import { projectVersion } from "./versions.js";
 
 const REPLAY_PAGE = 200;
@@ -43,8 +43,8 @@ async function saveGraph(tx: Sql, name: string, graph: Graph): Promise<void> {
   await tx
     .insert(graphs)
     .values({ name, ...row })
-    .onConflictDoUpdate({ target: graphs.name, set: row });
-  await notify(tx, GRAPH_CHANNEL, name);
+    .onConflictDoUpdate({ target: graphs.name, set: row })
+    .returning({ announced: sql`pg_notify(${GRAPH_CHANNEL}, ${name})` });
 }
 
 export async function findGraph(db: Sql, name: string): Promise<Graph | undefined> {

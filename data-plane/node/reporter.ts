@@ -19,6 +19,8 @@ import type { Host } from "./host.js";
 /** Writing even when there is nothing to count is what marks a day as observed. */
 const QUIET_USAGE_MS = 30 * 60_000;
 const USAGE_MS = 10_000;
+/** The rest of the fleet is still reading about a swap, and its reads matter more than this node's word. */
+const AFTER_SWAP_MS = 100;
 
 type Stage = Readonly<{ attempt: number; stage: number; totals: Map<string, TrafficCounter> }>;
 
@@ -65,8 +67,10 @@ export class Reporter {
     if (isDeepStrictEqual(report, this.#report)) return false;
     // Most events change nothing for a node, and a whole fleet need not say so at once.
     const isNews = !isDeepStrictEqual(report, { ...this.#report, position: report.position });
+    const swapped = report.servingVersion !== this.#report.servingVersion;
     this.#report = report;
-    if (isNews) void this.#loop.wake();
+    if (swapped) setTimeout(() => void this.#loop.wake(), AFTER_SWAP_MS).unref();
+    else if (isNews) void this.#loop.wake();
     return true;
   }
 
