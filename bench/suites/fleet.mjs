@@ -22,7 +22,7 @@ import { generatedConfig } from "./commands.mjs";
 import { TREES } from "./postgres.mjs";
 
 const TOKEN = "a-token-for-the-benchmark";
-const PUSHES = 15;
+const PUSHES = 45;
 /** Chinook has as many. */
 const TABLES = 11;
 
