@@ -22,7 +22,7 @@ export const readStoredBundle = (hash: string): Statement => ({
 });
 
 /**
- * The heartbeat. Send it at start, every HEARTBEAT_MS, and at once when more than `position` changes. Send one at a
+ * The heartbeat. Send it at start, every HEARTBEAT_MS, and soon after more than `position` changes. Send one at a
  * time, so that an older report never overwrites a newer. It does not wait for the disk, since the next repeats it.
  */
 export const writeReport = (report: NodeReport): Statement => ({

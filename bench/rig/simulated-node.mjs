@@ -1,8 +1,6 @@
 import { Loop } from "../../dist/compiler/system/loop.js";
 import { ControlDatabase } from "../../dist/data-plane/node/control-database.js";
 import { Reporter } from "../../dist/data-plane/node/reporter.js";
-import { listen } from "../../dist/migrations/listen.js";
-import { GRAPH_CHANNEL } from "../../dist/migrations/protocol.js";
 
 const POLL_MS = 5000;
 
@@ -21,12 +19,11 @@ export async function simulateNode(databaseUrl) {
     }
     reporter.update({ position, servingVersion: live?.version ?? null, answeredAttempt });
   });
-  const wake = () => void loop.wake();
   let listener;
   await new Promise((listening, lost) => {
-    listener = listen(database.connection, [GRAPH_CHANNEL], { notified: wake, listening, lost });
+    listener = database.watch("default", () => listening(loop.wake()), lost);
   });
-  await Promise.all([reporter.beat(), loop.wake()]);
+  await reporter.beat();
   return {
     servingSince: (version) => servingSince.get(version),
     async stop() {

@@ -2,8 +2,9 @@ import pg from "pg";
 import { BUNDLE_FORMAT, type Bundle, hashBundle } from "../../compiler/bundle/bundle.js";
 import { connectionConfig } from "../../compiler/catalog/connection.js";
 import { Failure } from "../../compiler/failure.js";
+import { type Connection, listen } from "../../migrations/listen.js";
 import { readDesiredState, readStoredBundle } from "../../migrations/node-statements.js";
-import { type DesiredState, requireKnownFormat, STORE_FORMAT } from "../../migrations/protocol.js";
+import { type DesiredState, GRAPH_CHANNEL, requireKnownFormat, STORE_FORMAT } from "../../migrations/protocol.js";
 
 /** A connection that has silently died reports nothing, so every wait has an end. */
 const DEADLINE_MS = 5000;
@@ -14,31 +15,54 @@ const notSetUp = (): Failure =>
 
 /** A node's side of the control database. */
 export class ControlDatabase {
-  readonly connection: pg.ClientConfig;
+  readonly #config: pg.ClientConfig;
   readonly #pool: pg.Pool;
+  /** The listening connection, from a notification until the read that it calls for. */
+  #woken: Connection | undefined;
 
   constructor(url: string) {
-    this.connection = {
+    this.#config = {
       connectionTimeoutMillis: DEADLINE_MS,
       ...connectionConfig(url, process.env),
       query_timeout: DEADLINE_MS,
     };
     // One connection, so that a fleet needs two a node with the one that listens.
-    this.#pool = new pg.Pool({ ...this.connection, max: 1 });
+    this.#pool = new pg.Pool({ ...this.#config, max: 1 });
     // The next statement reports the outage.
     this.#pool.on("error", () => {});
   }
 
-  async run<Row extends pg.QueryResultRow>(statement: pg.QueryConfig): Promise<Row[]> {
+  /** Calls `wake` whenever the graph's desired state may have changed. */
+  watch(graph: string, wake: () => void, lost: (error: unknown) => void): { close(): void } {
+    return listen({ ...this.#config, application_name: "gqlforge-node-listen" }, [GRAPH_CHANNEL], {
+      notified: (_channel, changed, connection) => {
+        if (changed !== graph) return;
+        this.#woken = connection;
+        wake();
+      },
+      listening: wake,
+      lost: (error) => {
+        this.#woken = undefined;
+        lost(error);
+      },
+    });
+  }
+
+  async run<Row extends pg.QueryResultRow>(
+    statement: pg.QueryConfig,
+    connection: Connection = this.#pool,
+  ): Promise<Row[]> {
     try {
-      return (await this.#pool.query<Row>(statement)).rows;
+      return (await connection.query<Row>(statement)).rows;
     } catch (error) {
       throw (error as pg.DatabaseError).code === UNDEFINED_TABLE ? notSetUp() : error;
     }
   }
 
   async desiredState(graph: string): Promise<DesiredState> {
-    const [row] = await this.run<{ format: number; desired: DesiredState | null }>(readDesiredState(graph));
+    const woken = this.#woken;
+    this.#woken = undefined;
+    const [row] = await this.run<{ format: number; desired: DesiredState | null }>(readDesiredState(graph), woken);
     if (!row) throw notSetUp();
     requireKnownFormat("The control database", row.format, STORE_FORMAT);
     return row.desired ?? { position: 0, live: null, candidate: null };

@@ -1,8 +1,6 @@
 import { Failure, messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
 import { Loop } from "../../compiler/system/loop.js";
-import { listen } from "../../migrations/listen.js";
-import { GRAPH_CHANNEL } from "../../migrations/protocol.js";
 import { ControlDatabase } from "./control-database.js";
 import { DiskCache } from "./disk-cache.js";
 import { Follower } from "./follower.js";
@@ -81,11 +79,9 @@ export async function startNode({
     cached = undefined;
   });
 
-  const listener = listen({ ...database.connection, application_name: "gqlforge-node-listen" }, [GRAPH_CHANNEL], {
-    notified: (_channel, changed) => changed === graph && wake(),
-    listening: wake,
-    lost: (error) => log.warn(explain(error), "not listening to the control database"),
-  });
+  const listener = database.watch(graph, wake, (error) =>
+    log.warn(explain(error), "not listening to the control database"),
+  );
   // The heartbeat goes first on the one connection: a push either waits for this node, or was activated before its read.
   await Promise.all([reporter.beat(), loop.wake()]);
   await reporter.beat();

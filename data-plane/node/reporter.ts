@@ -63,15 +63,13 @@ export class Reporter {
 
   /** Tells whether anything changed. */
   update(changes: Partial<NodeReport>): boolean {
-    const report = { ...this.#report, ...changes };
-    if (isDeepStrictEqual(report, this.#report)) return false;
+    const keys = Object.keys(changes) as (keyof NodeReport)[];
+    const changed = keys.filter((key) => !isDeepStrictEqual(changes[key], this.#report[key]));
+    this.#report = { ...this.#report, ...changes };
+    if (changed.includes("servingVersion")) setTimeout(() => void this.#loop.wake(), AFTER_SWAP_MS).unref();
     // Most events change nothing for a node, and a whole fleet need not say so at once.
-    const isNews = !isDeepStrictEqual(report, { ...this.#report, position: report.position });
-    const swapped = report.servingVersion !== this.#report.servingVersion;
-    this.#report = report;
-    if (swapped) setTimeout(() => void this.#loop.wake(), AFTER_SWAP_MS).unref();
-    else if (isNews) void this.#loop.wake();
-    return true;
+    else if (changed.some((key) => key !== "position")) void this.#loop.wake();
+    return changed.length > 0;
   }
 
   /** Traffic is counted from zero at each stage of a canary. */
