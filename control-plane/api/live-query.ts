@@ -4,8 +4,10 @@ import { fleetPause } from "../fleet-pause.js";
 
 /** For what sends no notification: nodes' reports and traffic. */
 const REFRESH_MS = 1000;
-/** A woken query waits this many times as long as it last ran: nodes hear of the same change, and they go first. */
+/** A query rests this many times as long as it last ran, so that watching a large fleet stays cheap. */
 const REST_FACTOR = 3;
+/** Nodes hear of the same change, and their reads go first. */
+const NODES_FIRST_MS = 75;
 
 /** Tells live queries that something in the control database has changed. */
 export class Changes {
@@ -43,7 +45,9 @@ export function liveQuery(
         refresh = setTimeout(watcher, fleetPause(performance.now() - changes.announcedAt, REFRESH_MS));
         await woken;
         clearTimeout(refresh);
-        if (!ended) await sleep(restMs);
+        await sleep(restMs);
+        // Once only, or a stream of changes would starve it.
+        await sleep(Math.max(0, changes.announcedAt + NODES_FIRST_MS - performance.now()));
       }
     } finally {
       clearTimeout(refresh);
