@@ -8,12 +8,13 @@ import type { Database, Sql } from "./database.js";
 import { projectVersion } from "./versions.js";
 
 const REPLAY_PAGE = 200;
+const CLOCK = sql`date_trunc('milliseconds', clock_timestamp())`;
 
 /** A graph's stream, locked for one transaction. */
 export type Stream = Readonly<{
   name: string;
   tx: Sql;
-  /** By the database's clock, which every control plane shares. */
+  /** When it was locked or last appended to, by the database's clock, which every control plane shares. */
   now: Date;
   /** Includes what this transaction has appended. */
   graph: Graph;
@@ -70,22 +71,24 @@ export async function graphNames(db: Sql, { busy = false } = {}): Promise<string
  */
 export function withStream<T>(database: Database, name: string, work: (stream: Stream) => Promise<T>): Promise<T> {
   return database.transaction(async (tx) => {
-    const now = await lock(tx, name);
+    const lockedAt = await lock(tx, name);
     const before = (await findGraph(tx, name)) ?? EMPTY_GRAPH;
     const stream = {
       name,
       tx,
-      now,
+      now: lockedAt,
       graph: before,
       appended: [] as Recorded[],
       async append(actor: string, added: readonly GraphEvent[]) {
         for (const event of added) {
           const { kind, version, ...data } = event;
           const position = stream.graph.position + 1;
-          await tx
+          const [{ at }] = (await tx
             .insert(events)
-            .values({ graph: name, position, format: EVENT_FORMAT, kind, version, data, actor, at: now });
-          const recorded = { ...event, position, actor, at: now.toISOString() };
+            .values({ graph: name, position, format: EVENT_FORMAT, kind, version, data, actor, at: CLOCK })
+            .returning({ at: events.at })) as [{ at: Date }];
+          stream.now = at;
+          const recorded = { ...event, position, actor, at: at.toISOString() };
           await projectVersion(tx, name, recorded);
           stream.appended.push(recorded);
           stream.graph = evolve(stream.graph, recorded);
