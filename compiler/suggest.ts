@@ -3,8 +3,8 @@ import { suggestionList } from "graphql/jsutils/suggestionList.js";
 const MOST_LISTED = 12;
 
 /** A hint for a name that is not among `known`: the nearest one, else what there is to choose from. */
-export function suggest(name: string, known: Iterable<string>): string {
-  const names = [...known];
+export function suggest(name: string, known: Iterable<string | Readonly<{ name: string }>>): string {
+  const names = [...known].map((each) => (typeof each === "string" ? each : each.name));
   const [nearest] = suggestionList(name, names);
   if (nearest !== undefined) return `Did you mean "${nearest}"?`;
   if (names.length === 0) return "There are none to choose from.";

@@ -53,10 +53,7 @@ function checkFieldSet(use: DirectiveUse, owner: string, schema: SchemaTypes, co
         if (!field)
           refuse(
             `names "${node.name.value}", which clients do not see on ${typeName}`,
-            suggest(
-              node.name.value,
-              fields.map(({ name }) => name),
-            ),
+            suggest(node.name.value, fields),
           );
         else if (selectionSet) check(selectionSet, typeNameOf(field.type));
       }

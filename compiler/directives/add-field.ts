@@ -60,12 +60,7 @@ function compileAddField(
     const field =
       holder.fields.find((each) => each.name === step) ?? holder.fields.find((each) => each.publicName === step);
     if (!field) {
-      const hint = step.includes("{{")
-        ? 'List the names, as in ["user", "name"].'
-        : suggest(
-            step,
-            holder.fields.map((each) => each.name),
-          );
+      const hint = step.includes("{{") ? 'List the names, as in ["user", "name"].' : suggest(step, holder.fields);
       return refuse(`${holder.name} has no field "${step}"`, hint, "path", position);
     }
     const required = position > 0 && field.args.find((arg) => arg.type.kind === "nonNull" && !arg.hasDefault);

@@ -37,14 +37,7 @@ function compileStep(
   const fields = root?.fields ?? [];
   const target = fields.find((field) => field.name === name) ?? fields.find((field) => field.publicName === name);
   if (!root || !target)
-    return refuse(
-      `names the ${operation} "${name}", which does not exist`,
-      suggest(
-        name,
-        fields.map((field) => field.name),
-      ),
-      operation,
-    );
+    return refuse(`names the ${operation} "${name}", which does not exist`, suggest(name, fields), operation);
   if (!isRecord(given))
     return refuse("has args that are not an object", 'Write args: { name: "{{.value.id}}" }.', "args");
   if (operation === "mutation" && context.root !== "mutation") {
@@ -64,10 +57,7 @@ function compileStep(
         code: "no-effect",
         message: `${context.coordinate}: @call passes "${key}", which "${name}" does not take.`,
         at: use.spanOf("steps", index, "args", key),
-        hint: suggest(
-          key,
-          target.args.map((known) => known.name),
-        ),
+        hint: suggest(key, target.args),
       });
       continue;
     }

@@ -83,8 +83,7 @@ export function compilePathStyles(
     const argument = inPath.find(({ name }) => name === entry.key);
     if (argument) return [{ key: argument.property, style, explode: entry.explode ?? false }];
     const message = `The path of "${context.coordinate}" has no argument "${entry.key}".`;
-    const names = inPath.map(({ name }) => name);
-    context.error({ code: "invalid-style", message, at, hint: suggest(entry.key, names) });
+    context.error({ code: "invalid-style", message, at, hint: suggest(entry.key, inPath) });
     return [];
   });
   for (const reference of references) {

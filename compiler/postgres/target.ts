@@ -41,7 +41,7 @@ export class Target {
 
   column(name: string, at: SourceSpan): Column | undefined {
     const problem = `names column "${name}", which table "${this.table.name}" does not have`;
-    return this.find(name) ?? this.refuse("unknown-column", problem, at, this.#suggest(name));
+    return this.find(name) ?? this.refuse("unknown-column", problem, at, suggest(name, this.table.columns));
   }
 
   /** The column of a field, an input field or an argument of `owner`. */
@@ -54,7 +54,7 @@ export class Target {
       code: "unknown-column",
       message: `Table "${this.table.name}" has no column "${name}" for "${owner}.${field.name}".`,
       at: field.at,
-      hint: `${this.#suggest(name)} @column(name: "…") names a column outright.`,
+      hint: `${suggest(name, this.table.columns)} @column(name: "…") names a column outright.`,
     });
     return undefined;
   }
@@ -67,11 +67,6 @@ export class Target {
   #lookUp(name: string): Column | undefined {
     if (this.verified) return findColumn(this.table, name);
     return { name, type: { kind: "unknown" }, notNull: false, hasDefault: true, writable: true };
-  }
-
-  #suggest(name: string): string {
-    const names = this.table.columns.map((column) => column.name);
-    return suggest(name, names);
   }
 }
 

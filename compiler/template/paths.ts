@@ -56,10 +56,7 @@ export function walkPath(
     const member =
       choices.find((choice) => choice[by] === name) ?? choices.find((choice) => choice.publicName === name);
     if (!member) {
-      const nearest = suggest(
-        name,
-        choices.map((choice) => choice.name),
-      );
+      const nearest = suggest(name, choices);
       if ("args" in here) return { kind: "lost", reason: `${here.owner} has no argument "${name}"`, hint: nearest };
       const declare =
         type?.kind === "object" ? " To read a key that clients should not see, declare it with @omit." : "";

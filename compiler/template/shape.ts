@@ -46,14 +46,7 @@ function shapeObject(
       .find(Boolean);
     if (field) given.add(field);
     else if (type.kind === "input")
-      shaping.mismatch(
-        [...path, key],
-        `${type.name} has no such field`,
-        suggest(
-          key,
-          type.fields.map(({ name }) => name),
-        ),
-      );
+      shaping.mismatch([...path, key], `${type.name} has no such field`, suggest(key, type.fields));
     return field
       ? ([field.property, shape(value, field.type, shaping, [...path, key], within)] as const)
       : ([key, value] as const);
@@ -121,13 +114,7 @@ function shape(
         (other) => other.wire === text || argumentOf<string[]>(other, "alias", "options")?.includes(text),
       );
     if (value) return { kind: "constant", value: value.wire };
-    return refuse(
-      `${type.name} has no value "${text}"`,
-      suggest(
-        text,
-        type.values.map(({ name }) => name),
-      ),
-    );
+    return refuse(`${type.name} has no value "${text}"`, suggest(text, type.values));
   }
   try {
     scalar?.serialize(template.value);
