@@ -15,7 +15,7 @@ import {
 } from "graphql";
 import { type Field, type InputValue, typeNameOf } from "../../compiler/blueprint/types.js";
 import type { Variables } from "./api.js";
-import { asError, FieldError } from "./field-error.js";
+import { asError, badInput } from "./field-error.js";
 import type { Args } from "./port.js";
 import type { SchemaIndex } from "./schema-index.js";
 
@@ -98,7 +98,7 @@ export function bindArguments(
     try {
       return toProperties(index, field.args, getArgumentValues(only, node, variables));
     } catch (error) {
-      throw new FieldError("BAD_USER_INPUT", asError(error).message);
+      throw badInput(asError(error).message);
     }
   };
   if (!takesVariables(node)) {

@@ -1,13 +1,12 @@
 import type { FieldNode, GraphQLError } from "graphql";
 import type { Log } from "../../compiler/log.js";
-import { FieldError } from "./field-error.js";
+import { FieldError, INTERNAL_ERROR } from "./field-error.js";
 import type { Output } from "./output.js";
 import type { ResponseError, Result } from "./result.js";
 
 /** An upstream's outage fails every request, and would flood the log. */
 const MOST_LOGGED_A_SECOND = 10;
 
-const INTERNAL = new FieldError("INTERNAL_ERROR", "Internal error.");
 const NO_ERRORS: readonly ResponseError[] = [];
 
 const locationsOf = (nodes: readonly FieldNode[]) =>
@@ -56,7 +55,7 @@ export class ErrorPresenter {
   #visible(error: Error, field: string | undefined): FieldError {
     if (!(error instanceof FieldError)) {
       if (this.#shouldLog(error)) this.#log.error({ err: error, field }, "internal error");
-      return INTERNAL;
+      return INTERNAL_ERROR;
     }
     if (error.cause !== undefined && error.status >= 500 && this.#shouldLog(error)) {
       const cause = error.cause instanceof Error ? error.cause.message : String(error.cause);

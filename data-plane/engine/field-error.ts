@@ -36,6 +36,11 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   TIMEOUT: 504,
 };
 
+export const badInput = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
+
+/** Shown in place of an error that a client may not read. */
+export const INTERNAL_ERROR = new FieldError("INTERNAL_ERROR", "Internal error.");
+
 /** The refusal for going past one of `@server(limits:)`. */
 export function limitExceeded(limit: string, most: number, what: string): FieldError {
   return new FieldError("LIMIT_EXCEEDED", `${what} exceeds the limit of ${most} (limits.${limit}).`, {

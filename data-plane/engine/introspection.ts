@@ -1,5 +1,5 @@
 import { executeSync, type FieldNode, Kind, OperationTypeNode, type VariableDefinitionNode } from "graphql";
-import { FieldError } from "./field-error.js";
+import { badInput } from "./field-error.js";
 import type { Load } from "./port.js";
 import type { SelectionScope } from "./selection.js";
 
@@ -24,7 +24,7 @@ export function introspect(
   const document = { kind: Kind.DOCUMENT, definitions: [operation, ...Object.values(fragments)] } as const;
   return (parents, _args, request) => {
     const { data, errors } = executeSync({ schema: index.schema, document, variableValues: request.variables });
-    if (errors?.[0]) throw new FieldError("BAD_USER_INPUT", errors[0].message);
+    if (errors?.[0]) throw badInput(errors[0].message);
     return parents.map(() => data?.[responseKey]);
   };
 }

@@ -3,7 +3,7 @@ import type { Operation, Subscription, Variables } from "./api.js";
 import { bindVariables } from "./arguments.js";
 import type { CheckedOperation } from "./document.js";
 import { type ErrorPresenter, refused } from "./errors.js";
-import { asError, FieldError, limitExceeded } from "./field-error.js";
+import { asError, badInput, limitExceeded } from "./field-error.js";
 import type { ObjectPlan } from "./plan.js";
 import { Planner } from "./planner.js";
 import type { Args, PlanField, Sharing } from "./port.js";
@@ -56,9 +56,7 @@ export class PreparedOperation implements Operation {
   execute(variables: Variables, request: RequestContext): Result | Promise<Result> {
     const { presenter, sharing } = this.#parts;
     if (this.kind === "subscription")
-      return presenter.failed(
-        new FieldError("BAD_USER_INPUT", "A subscription needs graphql-ws or server-sent events."),
-      );
+      return presenter.failed(badInput("A subscription needs graphql-ws or server-sent events."));
     const plans = this.#begin(variables, request);
     if ("status" in plans) return plans;
     if ("serial" in plans) return runSerially(plans.serial, ROOT, request, presenter);
@@ -74,8 +72,7 @@ export class PreparedOperation implements Operation {
     const plan = "root" in plans ? plans.root : undefined;
     const step = plan?.steps[0];
     try {
-      if (!plan || !step?.loader.stream)
-        throw new FieldError("BAD_USER_INPUT", "The operation selects no field that can be subscribed to.");
+      if (!plan || !step?.loader.stream) throw badInput("The operation selects no field that can be subscribed to.");
       const stream = step.loader.stream(step.args(request.variables), request);
       // An event is the field's value, so it takes the place of what the step would load.
       const read = (event: unknown): unknown => (stream.read && !(event instanceof Error) ? stream.read(event) : event);

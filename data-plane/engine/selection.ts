@@ -10,7 +10,7 @@ import {
 } from "graphql";
 import { collectFields } from "graphql/execution/collectFields.js";
 import { typeNameOf } from "../../compiler/blueprint/types.js";
-import { asError, FieldError } from "./field-error.js";
+import { asError, badInput } from "./field-error.js";
 import type { SelectedField, Selection } from "./port.js";
 import type { SchemaIndex } from "./schema-index.js";
 
@@ -74,7 +74,7 @@ export class ClientSelection implements Selection {
       );
     } catch (error) {
       // A condition's variable was null.
-      return { all: [], data: [], failure: new FieldError("BAD_USER_INPUT", asError(error).message) };
+      return { all: [], data: [], failure: badInput(asError(error).message) };
     }
     const all = [...groups].map(([responseKey, nodes]): SelectedData | SelectedMeta => {
       const field = index.field(objectType, (nodes[0] as FieldNode).name.value);

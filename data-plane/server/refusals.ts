@@ -1,5 +1,5 @@
 import type { Log } from "../../compiler/log.js";
-import { FieldError } from "../engine/field-error.js";
+import { FieldError, INTERNAL_ERROR } from "../engine/field-error.js";
 import { printResult, type Result } from "../engine/result.js";
 import type { Outcome } from "./port.js";
 
@@ -20,7 +20,7 @@ export const foreignOrigin = (): FieldError =>
 export function shownOf(error: unknown, log: Log): FieldError {
   if (error instanceof FieldError) return error;
   log.error({ err: error }, "internal error");
-  return new FieldError("INTERNAL_ERROR", "Internal error.");
+  return INTERNAL_ERROR;
 }
 
 export const overloaded = (limit: string, most: number): FieldError =>

@@ -11,14 +11,12 @@ import {
 import { isRequired, parametersOf, type RestRoute, type RouteInput } from "../../../compiler/rest/route.js";
 import { suggest } from "../../../compiler/suggest.js";
 import { isRecord, parseJson } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 
 export type Input = RouteInput &
   Readonly<{ graphqlType: GraphQLInputType; fromText(texts: readonly string[]): unknown }>;
 
 const NUMERIC = /^(Float|U?Int\d*)$/;
-
-const badInput = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
 
 /** Text that is not of the type is left as it is, for the engine to refuse in its own words. */
 function jsonOrText(text: string): unknown {

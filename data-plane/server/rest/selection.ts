@@ -13,7 +13,7 @@ import {
 import type { Blueprint } from "../../../compiler/blueprint/blueprint.js";
 import { fetches, fieldsOf } from "../../../compiler/rest/own-fields.js";
 import { suggest } from "../../../compiler/suggest.js";
-import { FieldError, limitExceeded } from "../../engine/field-error.js";
+import { badInput, limitExceeded } from "../../engine/field-error.js";
 
 type OutputField = GraphQLField<unknown, unknown>;
 
@@ -30,8 +30,6 @@ const MARKED = new RegExp(`${MARK}\\d+"`, "g");
 
 export const hasAliases = (query: string): boolean => query.includes(MARK);
 export const removeAliases = (json: string): string => json.replace(MARKED, '"');
-
-const badFields = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
 
 /** Writes the selection sets of field routes. */
 export class Selections {
@@ -92,7 +90,7 @@ export class Selections {
   #chosen(type: GraphQLNamedType, wanted: Wanted, depth: number, budget: { left: number }): string {
     const [first] = wanted.keys();
     if (!isCompositeType(type)) {
-      if (first !== undefined) throw badFields(`${type.name} has no fields, so "${first}" cannot be chosen.`);
+      if (first !== undefined) throw badInput(`${type.name} has no fields, so "${first}" cannot be chosen.`);
       return "";
     }
     if (first === undefined) return this.#default(type, depth, budget);
@@ -103,7 +101,7 @@ export class Selections {
     for (const name of wanted.keys()) {
       if (known.has(name)) continue;
       const hint = this.#blueprint.server.introspection ? ` ${suggest(name, known)}` : "";
-      throw badFields(`${type.name} has no field "${name}".${hint}`);
+      throw badInput(`${type.name} has no field "${name}".${hint}`);
     }
     const fields = this.#set(
       type,

@@ -1,7 +1,7 @@
 import type { CallResolver, CallStep, FieldRef } from "../../../compiler/blueprint/composed.js";
 import { type Field, isList, typeNameOf } from "../../../compiler/blueprint/types.js";
 import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Args, Loader, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { isAbsent } from "../shared/headers.js";
@@ -30,7 +30,7 @@ function bindArgs(step: CallStep, target: Field, piped: boolean, mutates: boolea
       const found = readKey(piped && !named.has(property) && isRecord(input) ? input : values, property);
       const value = found === undefined ? readKey(defaults, property) : found;
       if (isAbsent(value) && type.kind === "nonNull") {
-        if (mutates) throw new FieldError("BAD_USER_INPUT", `There is no value for "${name}" of "${target.name}".`);
+        if (mutates) throw badInput(`There is no value for "${name}" of "${target.name}".`);
         return NO_CALL;
       }
       const single = isList(type) && !isAbsent(value) && !Array.isArray(value);

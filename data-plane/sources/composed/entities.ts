@@ -1,7 +1,7 @@
 import type { EntitiesResolver, Entity } from "../../../compiler/blueprint/composed.js";
 import { type NamedType, typeNameOf } from "../../../compiler/blueprint/types.js";
 import { isRecord } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Loader, SelectedField, Selection, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { isAbsent } from "../shared/headers.js";
@@ -83,7 +83,7 @@ export function planEntities({ entities }: EntitiesResolver, site: Site, context
     representations.forEach((representation, at) => {
       const name = isRecord(representation) ? representation.__typename : undefined;
       const entity = typeof name === "string" ? byName.get(name) : undefined;
-      if (!entity) results[at] = new FieldError("BAD_USER_INPUT", "The representation's __typename names no entity.");
+      if (!entity) results[at] = badInput("The representation's __typename names no entity.");
       else if (!positions.get(entity)?.push(at)) positions.set(entity, [at]);
     });
     const loads = [...positions].map(async ([entity, places]) => {

@@ -1,5 +1,5 @@
 import type { GraphQLResolver } from "../../../compiler/directives/graphql.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Load, Loader, Site } from "../../engine/port.js";
 import { openClient } from "../http/client.js";
 import { type Call, loadDistinct, loadEach } from "../http/each-call.js";
@@ -54,8 +54,7 @@ function createLoader(resolver: GraphQLResolver, site: Site, endpoint: Endpoint,
   };
   const stream: Loader["stream"] = (args, request) => {
     const outgoing = build({}, args, request);
-    if (outgoing === undefined)
-      throw new FieldError("BAD_USER_INPUT", "A subscription has no parent value for its URL.");
+    if (outgoing === undefined) throw badInput("A subscription has no parent value for its URL.");
     return subscription(resolver, outgoing, read, context);
   };
   return {

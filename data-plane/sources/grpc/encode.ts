@@ -4,7 +4,7 @@ import { messageOf } from "../../../compiler/failure.js";
 import { nameOf } from "../../../compiler/protobuf/load.js";
 import { findField, jsonNameOf, type Shape, shapeOf, shapeOfMessage } from "../../../compiler/protobuf/shape.js";
 import { ExactNumber, isRecord } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 
 const mapValues = (record: object, change: (value: unknown, key: string) => unknown): Record<string, unknown> =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value, key)]));
@@ -67,7 +67,7 @@ export function messageFrom(type: protobuf.Type, value: unknown): Message {
     if (error instanceof FieldError) throw error;
     // The reader ends its reason with the value, which may have come from the environment or a claim.
     const reason = messageOf(error).replace(/^\.?([^:]*: [^:]*).*$/s, "$1");
-    throw new FieldError("BAD_USER_INPUT", `The gRPC request is not valid: ${reason}.`);
+    throw badInput(`The gRPC request is not valid: ${reason}.`);
   }
 }
 

@@ -3,7 +3,7 @@ import type protobuf from "protobufjs";
 import type { GrpcResolver } from "../../../compiler/directives/grpc.js";
 import { parseGrpcUrl } from "../../../compiler/protobuf/address.js";
 import { asBytes, type ChannelSettings, openChannel } from "../../../compiler/protobuf/channel.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { Resource } from "../resources.js";
 import { headersKey, type OutgoingHeaders } from "../shared/headers.js";
@@ -20,7 +20,7 @@ function metadataOf(headers: OutgoingHeaders): Metadata {
     try {
       metadata.set(name, name.endsWith("-bin") ? Buffer.from(value, "base64") : value);
     } catch {
-      throw new FieldError("BAD_USER_INPUT", `The value for the gRPC metadata "${name}" is not printable ASCII.`);
+      throw badInput(`The value for the gRPC metadata "${name}" is not printable ASCII.`);
     }
   }
   return metadata;

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { HttpCall, HttpResolver } from "../../../compiler/directives/http.js";
 import type { Encoding } from "../../../compiler/http/body.js";
 import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { isAbsent } from "../shared/headers.js";
@@ -49,8 +49,7 @@ function multipartBody(value: Record<string, unknown>, styles: HttpCall["bodySty
       ),
     )
     .map(({ name, text, json }) => {
-      if (text.includes(BOUNDARY))
-        throw new FieldError("BAD_USER_INPUT", `The value of "${name}" holds the form's boundary.`);
+      if (text.includes(BOUNDARY)) throw badInput(`The value of "${name}" holds the form's boundary.`);
       const type = json ? "Content-Type: application/json\r\n" : "";
       const disposition = `Content-Disposition: form-data; name="${name.replace(/["\\\r\n]/g, encode)}"`;
       return `--${BOUNDARY}\r\n${disposition}\r\n${type}\r\n${text}\r\n`;
@@ -71,7 +70,7 @@ function bodyText(value: unknown, { encoding, bodyStyles }: HttpCall): string | 
   if (encoding === "ApplicationJson") return value === undefined ? undefined : stringifyJson(value);
   if (isAbsent(value)) return undefined;
   if (encoding === "Text") return asText(value);
-  if (!isRecord(value)) throw new FieldError("BAD_USER_INPUT", "A form's body must be an object.");
+  if (!isRecord(value)) throw badInput("A form's body must be an object.");
   return encoding === "MultipartFormData" ? multipartBody(value, bodyStyles) : formBody(value, bodyStyles);
 }
 

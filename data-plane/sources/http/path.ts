@@ -2,7 +2,7 @@ import type { Parts } from "../../../compiler/http/json-text.js";
 import { type PathParameter, printReference, type QueryParameter } from "../../../compiler/http/parameters.js";
 import type { Location } from "../../../compiler/http/url.js";
 import type { Reference } from "../../../compiler/template/template.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { bindOptional, isAbsent } from "../shared/headers.js";
@@ -47,7 +47,7 @@ function bindSegment(parts: Parts, styles: readonly PathParameter[], operator: O
     const segment = build(parent, args, request);
     // Each of these would name another resource than the one that the config means.
     if (segment === "" || segment === "." || segment === "..")
-      throw new FieldError("BAD_USER_INPUT", `"${segment}" cannot be used as a value in a URL's path.`);
+      throw badInput(`"${segment}" cannot be used as a value in a URL's path.`);
     return segment;
   };
 }

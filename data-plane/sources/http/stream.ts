@@ -1,5 +1,5 @@
 import type { HttpResolver } from "../../../compiler/directives/http.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { Args, Stream } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { SourceContext } from "../source.js";
@@ -17,7 +17,7 @@ export function planStream(
 ): (args: Args, request: RequestContext) => Stream {
   return (args, request) => {
     const built = build({}, args, request);
-    if (built === undefined) throw new FieldError("BAD_USER_INPUT", "A subscription has no parent value for its URL.");
+    if (built === undefined) throw badInput("A subscription has no parent value for its URL.");
     const outgoing = onRequest ? applyOnRequest(onRequest, asEventRequest(built)) : asEventRequest(built);
     if (outgoing instanceof Reply)
       throw outgoing.ok

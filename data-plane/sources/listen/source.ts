@@ -1,11 +1,10 @@
 import { camelCase } from "../../../compiler/catalog/names.js";
 import { isChannelName, type ListenResolver } from "../../../compiler/directives/listen.js";
 import { isRecord, parseJsonKeepingDigits } from "../../../compiler/values/json.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { StreamSink } from "../../engine/port.js";
 import { valueRequired } from "../postgres/conditions.js";
 import { notLinked, openDatabase } from "../postgres/database.js";
-import { badInput } from "../postgres/errors.js";
 import { bindOperand } from "../postgres/operand.js";
 import type { OpenSource } from "../source.js";
 import { asText, operatorText } from "../templates.js";

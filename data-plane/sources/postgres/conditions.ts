@@ -1,11 +1,11 @@
 import type { Column } from "../../../compiler/catalog/catalog.js";
 import { familyOf } from "../../../compiler/postgres/column-types.js";
 import type { Filter, Operator } from "../../../compiler/postgres/model.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { asText, type Operator as OperatorValues } from "../templates.js";
 import { arrayLiteral, bound, encode } from "./encode.js";
-import { badInput } from "./errors.js";
 import { bindOperand } from "./operand.js";
 import { columnOf, type Fragment, join, NOTHING, quoted, sql } from "./sql.js";
 

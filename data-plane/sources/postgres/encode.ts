@@ -1,8 +1,8 @@
 import type { Column, ColumnType } from "../../../compiler/catalog/catalog.js";
 import { familyOf } from "../../../compiler/postgres/column-types.js";
 import { ExactNumber, isRecord, stringifyJson } from "../../../compiler/values/json.js";
+import { badInput } from "../../engine/field-error.js";
 import { asText } from "../templates.js";
-import { badInput } from "./errors.js";
 import { type Fragment, join, type Parameter, quoted, sql } from "./sql.js";
 
 const inQuotes = (text: Parameter): string => (text === null ? "NULL" : `"${text.replace(/["\\]/g, "\\$&")}"`);

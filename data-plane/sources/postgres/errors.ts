@@ -1,8 +1,6 @@
 import pg from "pg";
 import { FieldError } from "../../engine/field-error.js";
 
-export const badInput = (message: string): FieldError => new FieldError("BAD_USER_INPUT", message);
-
 /** The SQLSTATE of an error that Postgres itself sent. */
 export const stateOf = (error: unknown): string | undefined =>
   error instanceof pg.DatabaseError ? error.code : undefined;

@@ -1,10 +1,10 @@
 import type { Column } from "../../../compiler/catalog/catalog.js";
 import type { Comparison } from "../../../compiler/postgres/model.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { Operator } from "../templates.js";
 import { encode } from "./encode.js";
-import { badInput } from "./errors.js";
 import { KEY_SEPARATOR, type Key } from "./gather.js";
 import { bindOperand } from "./operand.js";
 

@@ -1,8 +1,7 @@
 import { type Reference, referencesOf, type Template } from "../../../compiler/template/template.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { RequestContext } from "../../engine/request.js";
 import { bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
-import { badInput } from "./errors.js";
 
 export type Operand = Readonly<{
   /**

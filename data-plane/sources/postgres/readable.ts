@@ -5,7 +5,7 @@ import type { Column } from "../../../compiler/catalog/catalog.js";
 import type { Guard } from "../../../compiler/directives/protected.js";
 import type { PostgresResolver } from "../../../compiler/postgres/model.js";
 import { suggest } from "../../../compiler/suggest.js";
-import { badInput } from "./errors.js";
+import { badInput } from "../../engine/field-error.js";
 
 /** Whoever passed `passed` would pass `guard` too. */
 const isImplied = (guard: Guard | undefined, passed: Guard | undefined): boolean =>

@@ -1,6 +1,6 @@
 import type { S3Resolver } from "../../../compiler/directives/s3.js";
 import { referencesOf, type Template } from "../../../compiler/template/template.js";
-import { FieldError, limitExceeded } from "../../engine/field-error.js";
+import { badInput, FieldError, limitExceeded } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { eachParent } from "../shared/each-parent.js";
@@ -23,7 +23,7 @@ function bindText(template: Template, operator: Operator, { optionalArgs }: { op
     }));
   return (...scope) => {
     const missing = needed.find(({ read }) => isAbsent(read(...scope)));
-    if (missing) throw new FieldError("BAD_USER_INPUT", `This field needs a value for ${missing.name}.`);
+    if (missing) throw badInput(`This field needs a value for ${missing.name}.`);
     return asText(evaluate(...scope));
   };
 }
@@ -76,7 +76,7 @@ export const openSource: OpenSource<S3Resolver> = async (resolvers, context) => 
         const [bucket, key] = [bucketOf(parent, args, request), keyOf(parent, args, request)];
         if (operation === "LIST") return listObjects(storage, bucket, key, request);
         // With no key, the URL would be the bucket's own, to list or delete.
-        if (/^\/*$/.test(key)) throw new FieldError("BAD_USER_INPUT", "An object's key may not be empty.");
+        if (/^\/*$/.test(key)) throw badInput("An object's key may not be empty.");
         const url = storage.urlOf(bucket, key);
         if (operation === "GET_PRESIGNED_URL") return storage.presign({ method: "GET", url }, expirationSeconds);
         if (operation === "DELETE") return storage.send({ method: "DELETE", url }, request).then(() => true);

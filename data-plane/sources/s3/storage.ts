@@ -1,7 +1,7 @@
 import { AwsV4Signer } from "aws4fetch";
 import type { S3Storage } from "../../../compiler/directives/s3.js";
 import { Failure } from "../../../compiler/failure.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput, FieldError } from "../../engine/field-error.js";
 import type { RequestContext } from "../../engine/request.js";
 import type { SourceContext } from "../source.js";
 import { operatorText } from "../templates.js";
@@ -45,10 +45,10 @@ export class Storage {
 
   /** Throws a FieldError for a bucket or a key that would change the URL's structure. */
   urlOf(bucket: string, key: string): URL {
-    if (!BUCKET_NAME.test(bucket)) throw new FieldError("BAD_USER_INPUT", "The bucket's name is not valid.");
+    if (!BUCKET_NAME.test(bucket)) throw badInput("The bucket's name is not valid.");
     const segments = Buffer.from(key).toString().split("/");
     if (segments.some((segment) => segment === "." || segment === ".."))
-      throw new FieldError("BAD_USER_INPUT", 'An object\'s key may not have "." or ".." between its slashes.');
+      throw badInput('An object\'s key may not have "." or ".." between its slashes.');
     const url = new URL(this.#endpoint);
     // A dot would take the host name out from under the storage's wildcard certificate.
     const inHost = !this.#pathStyle && /^[a-z\d-]{3,63}$/.test(bucket);

@@ -1,5 +1,5 @@
 import { referencesOf, type Template } from "../../../compiler/template/template.js";
-import { FieldError } from "../../engine/field-error.js";
+import { badInput } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { asText, bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
@@ -32,7 +32,7 @@ export function bindOptional(template: Template, operator: Operator): Evaluate {
 /** Refuses what would end the header. Text that one byte a character cannot hold goes as UTF-8. */
 export function headerValue(name: string, text: string): string {
   if (NOT_IN_HEADER.test(text))
-    throw new FieldError("BAD_USER_INPUT", `The value for the header "${name}" has a line break or control character.`);
+    throw badInput(`The value for the header "${name}" has a line break or control character.`);
   return BEYOND_LATIN1.test(text) ? Buffer.from(text).toString("latin1") : text;
 }
 
