@@ -1,4 +1,4 @@
-import type { Reference, Template } from "../../compiler/template/template.js";
+import { type Reference, referencesOf, type Template } from "../../compiler/template/template.js";
 import { ExactNumber, isRecord, stringifyJson } from "../../compiler/values/json.js";
 import { isInherited } from "../engine/plan.js";
 import type { Args } from "../engine/port.js";
@@ -90,7 +90,26 @@ export function bindTemplate(template: Template, operator: Operator): Evaluate {
   }
 }
 
+export const isAbsent = (value: unknown): value is null | undefined => value === undefined || value === null;
+
+/** True when every call of a generation gets the same value. */
+export const isFixed = (template: Template): boolean =>
+  referencesOf(template).every(({ root }) => root === "env" || root === "vars");
+
+/** As `bindTemplate`, except that text is missing when all the values in it are: `Bearer ` alone is no token. */
+export function bindOptional(template: Template, operator: Operator): Evaluate {
+  const evaluate = bindTemplate(template, operator);
+  if (template.kind !== "text") return evaluate;
+  const references = referencesOf(template).map((reference) => bindReference(reference, operator));
+  return (parent, args, request) =>
+    references.every((read) => isAbsent(read(parent, args, request))) ? undefined : evaluate(parent, args, request);
+}
+
+/** The value of a template that `isFixed`. */
+export const fixedValue = (template: Template, operator: Operator): unknown =>
+  bindTemplate(template, operator)(undefined, {}, undefined as never);
+
 /** The text of a template that names only `.env` and `.vars`. */
 export function operatorText(template: Template, operator: Operator): string {
-  return asText(bindTemplate(template, operator)(undefined, {}, undefined as never));
+  return asText(fixedValue(template, operator));
 }

@@ -4,9 +4,8 @@ import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
 import { badInput } from "../../engine/field-error.js";
 import type { Args, Loader, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
-import { isAbsent } from "../shared/headers.js";
 import type { SourceContext } from "../source.js";
-import { bindTemplate, type Operator, readKey } from "../templates.js";
+import { bindTemplate, fixedValue, isAbsent, type Operator, readKey } from "../templates.js";
 import { attempt, type Loaded, loadSettled, type Values, whenLoaded } from "./batch.js";
 
 export type Composing = Pick<SourceContext, "blueprint" | "operator" | "planField"> &
@@ -21,7 +20,7 @@ type BuildArgs = (parent: unknown, input: unknown, request: RequestContext) => A
 function bindArgs(step: CallStep, target: Field, piped: boolean, mutates: boolean, operator: Operator): BuildArgs {
   if (target.args.length === 0) return (_parent, input) => (piped ? (input as Args) : ROOT);
   const given = bindTemplate(step.args, operator);
-  const defaults = bindTemplate(step.defaults, operator)(undefined, {}, undefined as never);
+  const defaults = fixedValue(step.defaults, operator);
   const named = new Set(step.args.kind === "object" ? step.args.entries.map(([key]) => key) : []);
   return (parent, input, request) => {
     const values = given(parent, input as Args, request);

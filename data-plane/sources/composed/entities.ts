@@ -4,7 +4,7 @@ import { isRecord } from "../../../compiler/values/json.js";
 import { badInput } from "../../engine/field-error.js";
 import type { Loader, SelectedField, Selection, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
-import { isAbsent } from "../shared/headers.js";
+import { isAbsent } from "../templates.js";
 import { loadSettled } from "./batch.js";
 import type { Composing } from "./call.js";
 

@@ -3,8 +3,7 @@ import type { PathResolver } from "../../../compiler/blueprint/composed.js";
 import { type Field, listDepth } from "../../../compiler/blueprint/types.js";
 import type { Args, Loader, SelectedField, Selection, Site } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
-import { isAbsent } from "../shared/headers.js";
-import { bindTemplate } from "../templates.js";
+import { fixedValue, isAbsent } from "../templates.js";
 import { type Loaded, loadSettled, type Values, whenLoaded } from "./batch.js";
 import type { Composing } from "./call.js";
 
@@ -82,7 +81,7 @@ export function planPath({ hops }: PathResolver, site: Site, context: Composing)
     const listsAbove = depth;
     depth += listDepth(field.type);
     if (position === 0) return (parents, args, request) => loadSettled(loader, parents, args, request);
-    const defaults = bindTemplate(hop.defaults, context.operator)(undefined, {}, undefined as never);
+    const defaults = fixedValue(hop.defaults, context.operator);
     return throughField(loader, listsAbove, defaults as Args);
   });
   return {

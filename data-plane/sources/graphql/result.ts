@@ -1,7 +1,7 @@
 import type { Log } from "../../../compiler/log.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { FieldError } from "../../engine/field-error.js";
-import { isAbsent } from "../shared/headers.js";
+import { isAbsent } from "../templates.js";
 import { COMMON, type Scope } from "./selection.js";
 
 type Path = readonly (string | number)[];

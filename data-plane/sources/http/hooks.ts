@@ -2,8 +2,8 @@ import { isHeaderName, MANAGED_HEADERS } from "../../../compiler/http/headers.js
 import { SAFE_METHODS } from "../../../compiler/http/methods.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { FieldError } from "../../engine/field-error.js";
-import { headerValue, isAbsent } from "../shared/headers.js";
-import { asText } from "../templates.js";
+import { headerValue } from "../shared/headers.js";
+import { asText, isAbsent } from "../templates.js";
 import { type Outgoing, Reply } from "./message.js";
 import { encode } from "./styles.js";
 

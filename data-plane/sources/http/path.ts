@@ -5,8 +5,7 @@ import type { Reference } from "../../../compiler/template/template.js";
 import { badInput, FieldError } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
-import { bindOptional, isAbsent } from "../shared/headers.js";
-import { bindReference, bindTemplate, type Operator } from "../templates.js";
+import { bindOptional, bindReference, bindTemplate, isAbsent, type Operator } from "../templates.js";
 import { encode, formPairs, pathText } from "./styles.js";
 
 /** Undefined when the parent has no value for the path, so that there is nothing to ask for. */

@@ -1,7 +1,6 @@
 import type { PathStyle, QueryStyle, Styled } from "../../../compiler/http/parameters.js";
 import { isRecord, stringifyJson } from "../../../compiler/values/json.js";
-import { isAbsent } from "../shared/headers.js";
-import { asText } from "../templates.js";
+import { asText, isAbsent } from "../templates.js";
 
 // https://spec.openapis.org/oas/v3.1.0#style-examples
 

@@ -4,9 +4,9 @@ import { badInput, FieldError, limitExceeded } from "../../engine/field-error.js
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
 import { eachParent } from "../shared/each-parent.js";
-import { headerValue, isAbsent } from "../shared/headers.js";
+import { headerValue } from "../shared/headers.js";
 import type { OpenSource } from "../source.js";
-import { asText, bindReference, bindTemplate, type Operator } from "../templates.js";
+import { asText, bindReference, bindTemplate, isAbsent, type Operator } from "../templates.js";
 import { Storage } from "./storage.js";
 import { elementsIn, textIn } from "./xml.js";
 

@@ -2,7 +2,7 @@ import { referencesOf, type Template } from "../../../compiler/template/template
 import { badInput } from "../../engine/field-error.js";
 import type { Args } from "../../engine/port.js";
 import type { RequestContext } from "../../engine/request.js";
-import { asText, bindReference, bindTemplate, type Evaluate, type Operator } from "../templates.js";
+import { asText, bindOptional, isAbsent, isFixed, type Operator } from "../templates.js";
 
 /** Names in lower case. It may be shared between calls, so nobody changes it. */
 export type OutgoingHeaders = Readonly<Record<string, string>>;
@@ -13,21 +13,6 @@ export type HeaderTemplate = Readonly<{ key: string; value: Template; print?: (v
 
 const NOT_IN_HEADER = /[^\t\x20-\x7e\x80-\uffff]/;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
-
-export const isAbsent = (value: unknown): value is null | undefined => value === undefined || value === null;
-
-/** True when every call of a generation gets the same value. */
-export const isFixed = (template: Template): boolean =>
-  referencesOf(template).every(({ root }) => root === "env" || root === "vars");
-
-/** As `bindTemplate`, except that text is missing when all the values in it are: `Bearer ` alone is no token. */
-export function bindOptional(template: Template, operator: Operator): Evaluate {
-  const evaluate = bindTemplate(template, operator);
-  if (template.kind !== "text") return evaluate;
-  const references = referencesOf(template).map((reference) => bindReference(reference, operator));
-  return (parent, args, request) =>
-    references.every((read) => isAbsent(read(parent, args, request))) ? undefined : evaluate(parent, args, request);
-}
 
 /** Refuses what would end the header. Text that one byte a character cannot hold goes as UTF-8. */
 export function headerValue(name: string, text: string): string {
