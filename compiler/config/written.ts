@@ -1,6 +1,6 @@
 import { type ASTNode, type ConstDirectiveNode, type ConstValueNode, Kind } from "graphql";
 import type { SourceSpan } from "../diagnostic.js";
-import { ExactNumber } from "../values/json.js";
+import { type ExactNumber, writtenNumber } from "../values/json.js";
 
 export type WrittenEntry = Readonly<{ key: string; at: SourceSpan; value: Written }>;
 export type WrittenObject = Readonly<{ kind: "object"; entries: readonly WrittenEntry[]; at: SourceSpan }>;
@@ -17,15 +17,6 @@ export function spanOfNode({ loc }: ASTNode): SourceSpan {
   if (!loc) throw new Error("A config was parsed without locations.");
   const { line, column } = loc.startToken;
   return { file: loc.source.name, line, column, length: loc.end - loc.start };
-}
-
-const DIGITS_OF_A_DOUBLE = 15;
-
-/** `text` must be a JSON number. */
-export function writtenNumber(text: string): number | ExactNumber {
-  const number = Number(text);
-  const fits = String(number) === text || text.replace(/\D/g, "").length <= DIGITS_OF_A_DOUBLE;
-  return fits && Number.isFinite(number) ? number : new ExactNumber(text);
 }
 
 type NamedNode = Readonly<{ name: ASTNode & { value: string }; value: ConstValueNode }>;

@@ -1,7 +1,8 @@
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from "yaml";
 import type { Reporter, SourceSpan } from "../diagnostic.js";
 import { suggest } from "../suggest.js";
-import { type Written, type WrittenDirective, writtenNumber } from "./written.js";
+import { writtenNumber } from "../values/json.js";
+import type { Written, WrittenDirective } from "./written.js";
 
 const SECTIONS = ["server", "upstream", "links", "telemetry"];
 /** Aliases of aliases can describe a value far larger than the file. */

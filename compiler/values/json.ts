@@ -34,6 +34,10 @@ export function exactNumber(text: string): number | ExactNumber {
   return String(number) === text ? number : new ExactNumber(text);
 }
 
+/** For a number in a config or an operation. Short spellings such as `1.0` lose nothing as plain numbers. */
+export const writtenNumber = (text: string): number | ExactNumber =>
+  text.length < LONG_RUN && Number.isFinite(Number(text)) ? Number(text) : exactNumber(text);
+
 /** A JSON object, as opposed to a list, a scalar or an error in a value's place. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return (

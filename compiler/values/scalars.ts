@@ -9,7 +9,8 @@ import {
   Kind,
   type ValueNode,
 } from "graphql";
-import { ExactNumber, exactNumber, stringifyJson } from "./json.js";
+import { daysIn } from "./calendar.js";
+import { ExactNumber, exactNumber, stringifyJson, writtenNumber } from "./json.js";
 
 type Variables = Readonly<Record<string, unknown>> | null | undefined;
 
@@ -20,7 +21,7 @@ export function literalValue(node: ValueNode, variables?: Variables): unknown {
       return null;
     case Kind.INT:
     case Kind.FLOAT:
-      return numberOf(node.value);
+      return writtenNumber(node.value);
     case Kind.STRING:
     case Kind.ENUM:
     case Kind.BOOLEAN:
@@ -35,10 +36,6 @@ export function literalValue(node: ValueNode, variables?: Variables): unknown {
       return variables && Object.hasOwn(variables, node.name.value) ? variables[node.name.value] : undefined;
   }
 }
-
-/** Short spellings such as `1.0` lose nothing as plain numbers. */
-const numberOf = (text: string): number | ExactNumber =>
-  text.length < 16 && Number.isFinite(Number(text)) ? Number(text) : exactNumber(text);
 
 const refusal = (name: string, value: unknown, expected: string): GraphQLError =>
   new GraphQLError(`${name} cannot represent ${stringifyJson(value).slice(0, 100)}: expected ${expected}.`);
@@ -110,16 +107,12 @@ export const isOpaque = (type: GraphQLScalarType): boolean => type.extensions.op
 // As wide as what Postgres sends: no zone on a timestamp, years past 9999, BC and infinity.
 const INSTANT =
   /^([+-]?\d{4,})-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])(?:[T ](?:[01]\d|2[0-4]):[0-5]\d(?::(?:[0-5]\d|60)(?:\.\d+)?)?(?:Z|[+-]\d\d(?::?\d\d){0,2})?)?( BC)?$/i;
-const DAYS_IN_MONTH = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
 function isInstant(text: string): boolean {
   const match = INSTANT.exec(text);
   if (!match) return /^-?infinity$/i.test(text);
-  const [month, day] = [Number(match[2]), Number(match[3])];
-  if (month !== 2 || day !== 29) return day <= (DAYS_IN_MONTH[month - 1] as number);
-  // 1 BC is the year 0.
-  const year = Number(match[1]) - (match[4] ? 1 : 0);
-  return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+  const [, year, month, day, era] = match;
+  return Number(day) <= daysIn(era ? 1 - Number(year) : Number(year), Number(month));
 }
 
 /** The scalars that need no declaration. */
@@ -145,7 +138,7 @@ const exactFloat = new GraphQLScalarType<unknown, unknown>({
   serialize: (value) => (value instanceof ExactNumber ? value : GraphQLFloat.serialize(value)),
   parseValue: (value) => (value instanceof ExactNumber ? value : GraphQLFloat.parseValue(value)),
   parseLiteral: (node) =>
-    node.kind === Kind.INT || node.kind === Kind.FLOAT ? numberOf(node.value) : GraphQLFloat.parseLiteral(node),
+    node.kind === Kind.INT || node.kind === Kind.FLOAT ? writtenNumber(node.value) : GraphQLFloat.parseLiteral(node),
 });
 
 /** GraphQL's ID, except that an integer variable above 2^53 keeps its digits. */

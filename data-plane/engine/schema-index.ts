@@ -1,4 +1,5 @@
 import type { GraphQLSchema } from "graphql";
+import { fieldFinder } from "../../compiler/blueprint/lookup.js";
 import { buildSchema } from "../../compiler/blueprint/schema.js";
 import type { Field, SchemaTypes } from "../../compiler/blueprint/types.js";
 
@@ -6,24 +7,18 @@ import type { Field, SchemaTypes } from "../../compiler/blueprint/types.js";
 export class SchemaIndex {
   readonly types: SchemaTypes["types"];
   readonly schema: GraphQLSchema;
-  readonly #fields = new Map<string, ReadonlyMap<string, Field>>();
+  readonly #find: ReturnType<typeof fieldFinder>;
 
   constructor(types: SchemaTypes) {
     this.types = types.types;
+    this.#find = fieldFinder(types);
     // The compiler has validated it.
     this.schema = buildSchema(types, { assumeValid: true });
   }
 
   /** Undefined for `__typename` and the introspection fields. */
   field(typeName: string, name: string): Field | undefined {
-    let fields = this.#fields.get(typeName);
-    if (!fields) {
-      const type = this.types.get(typeName);
-      fields = new Map(
-        type?.kind === "object" ? type.fields.filter(({ hidden }) => !hidden).map((field) => [field.name, field]) : [],
-      );
-      this.#fields.set(typeName, fields);
-    }
-    return fields.get(name);
+    const field = this.#find({ type: typeName, field: name });
+    return field?.hidden ? undefined : field;
   }
 }

@@ -1,3 +1,4 @@
+import { escapeIdentifier } from "pg";
 import type { Catalog, Column, Table } from "../../../compiler/catalog/catalog.js";
 import { isName } from "../../../compiler/config/names.js";
 import { findTable } from "../../../compiler/postgres/lookup.js";
@@ -18,13 +19,15 @@ export type Entity = Readonly<{
   fieldNames: Names;
 }>;
 
-const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-const plainOrQuoted = (name: string): string => (/^[A-Za-z_]\w*$/.test(name) ? name : quoted(name));
+const plainOrQuoted = (name: string): string => (/^[A-Za-z_]\w*$/.test(name) ? name : escapeIdentifier(name));
 
 function referenceTo(table: Table, catalog: Catalog): string {
   const name = plainOrQuoted(table.name);
   const shorter = [name, `${plainOrQuoted(table.schema)}.${name}`];
-  return shorter.find((text) => findTable(catalog, text) === table) ?? `${quoted(table.schema)}.${quoted(table.name)}`;
+  return (
+    shorter.find((text) => findTable(catalog, text) === table) ??
+    `${escapeIdentifier(table.schema)}.${escapeIdentifier(table.name)}`
+  );
 }
 
 /** Columns that need no new name keep theirs. Of two with one camelCase form, the later keeps its own spelling. */
@@ -42,7 +45,7 @@ function stemsOf(tables: readonly Table[], catalog: Catalog): Map<Table, string>
   for (const { name, schema } of tables)
     schemas.set(pascalCase(name), (schemas.get(pascalCase(name)) ?? new Set<string>()).add(schema));
   const isBare = (table: Table): boolean =>
-    schemas.get(pascalCase(table.name))?.size === 1 || findTable(catalog, quoted(table.name)) === table;
+    schemas.get(pascalCase(table.name))?.size === 1 || findTable(catalog, escapeIdentifier(table.name)) === table;
   const stems = new Names();
   return new Map([
     ...tables.filter(isBare).map((table) => [table, stems.claim(pascalCase(table.name))] as const),

@@ -1,5 +1,6 @@
 import type { EntitiesResolver, Entity } from "../../../compiler/blueprint/composed.js";
 import { type NamedType, typeNameOf } from "../../../compiler/blueprint/types.js";
+import { addToGroup } from "../../../compiler/group.js";
 import { isRecord } from "../../../compiler/values/json.js";
 import { badInput } from "../../engine/field-error.js";
 import type { Loader, SelectedField, Selection, Site } from "../../engine/port.js";
@@ -84,7 +85,7 @@ export function planEntities({ entities }: EntitiesResolver, site: Site, context
       const name = isRecord(representation) ? representation.__typename : undefined;
       const entity = typeof name === "string" ? byName.get(name) : undefined;
       if (!entity) results[at] = badInput("The representation's __typename names no entity.");
-      else if (!positions.get(entity)?.push(at)) positions.set(entity, [at]);
+      else addToGroup(positions, entity, at);
     });
     const loads = [...positions].map(async ([entity, places]) => {
       const values = await loadType(

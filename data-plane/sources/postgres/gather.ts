@@ -1,4 +1,5 @@
 import DataLoader from "dataloader";
+import { groupBy } from "../../../compiler/group.js";
 import { asError } from "../../engine/field-error.js";
 import type { RequestContext } from "../../engine/request.js";
 import { unitOfWork } from "../shared/unit-of-work.js";
@@ -71,19 +72,13 @@ export class Gatherer {
 
   /** Halving would wait out a timeout at each level, so each set of keys gets one statement of its own, at once. */
   #answerApart(gathering: Gathering, session: Session, asks: readonly Ask[], timeout: Error): Answer[] {
-    const alike = new Map<string, Ask[]>();
-    const groups = asks.map((ask) => {
-      const id = JSON.stringify(ask.keys);
-      const group = alike.get(id) ?? [];
-      alike.set(id, group);
-      group.push(ask);
-      return group;
-    });
+    const idOf = ({ keys }: Ask): string => JSON.stringify(keys);
+    const alike = groupBy(asks, idOf);
     if (alike.size === 1) return asks.map(() => timeout);
-    const running = new Map([...alike.values()].map((group) => [group, this.#fetch(gathering, session, group)]));
+    const running = new Map([...alike].map(([id, group]) => [id, this.#fetch(gathering, session, group)]));
     // They may fail before DataLoader takes them up, which must not count as an unhandled rejection.
     for (const found of running.values()) found.catch(() => {});
-    return groups.map((group) => running.get(group) as Promise<Found>);
+    return asks.map((ask) => running.get(idOf(ask)) as Promise<Found>);
   }
 
   async #fetch(gathering: Gathering, session: Session, asks: readonly Ask[]): Promise<Found> {

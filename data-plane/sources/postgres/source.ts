@@ -1,4 +1,4 @@
-import type { Table } from "../../../compiler/catalog/catalog.js";
+import { groupBy } from "../../../compiler/group.js";
 import { type DatabaseLink, isWrite, type PostgresResolver } from "../../../compiler/postgres/model.js";
 import { InFlight } from "../shared/in-flight.js";
 import type { OpenSource } from "../source.js";
@@ -14,9 +14,8 @@ type Opened = Sharing & Readonly<{ database: Database }>;
 export const openSource: OpenSource<PostgresResolver> = async (resolvers, context) => {
   const { schema } = context.blueprint;
   const opened = new Map<DatabaseLink, Opened>();
-  const byTable = new Map<Table, PostgresResolver[]>();
+  const byTable = groupBy(resolvers, ({ table }) => table);
   for (const resolver of resolvers) {
-    byTable.set(resolver.table, [...(byTable.get(resolver.table) ?? []), resolver]);
     if (opened.has(resolver.database)) continue;
     const database = await openDatabase(resolver.database, context);
     opened.set(resolver.database, { database, gatherer: new Gatherer(database), inFlight: new InFlight() });

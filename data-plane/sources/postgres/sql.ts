@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { escapeIdentifier } from "pg";
 import type { Column, Table } from "../../../compiler/catalog/catalog.js";
 
 /** A value as Postgres's text, or NULL. */
@@ -47,7 +48,7 @@ export function join(parts: readonly Fragment[], separator: Fragment = sql`, `):
 }
 
 export const quoted = (...names: readonly string[]): Fragment =>
-  new Fragment(names.map((name) => `"${name.replaceAll('"', '""')}"`).join("."), NO_VALUES);
+  new Fragment(names.map(escapeIdentifier).join("."), NO_VALUES);
 
 /** Every statement calls its table `t`. */
 export const tableOf = ({ schema, name }: Table): Fragment => sql`${quoted(schema, name)} t`;

@@ -1,3 +1,5 @@
+import { daysIn } from "../../../compiler/values/calendar.js";
+
 /** A timestamptz in the ISO style. Before a place had a standard time, its offset has seconds. */
 const ZONED = /(\d{4,})-(\d\d)-(\d\d) (\d\d):(\d\d):(\d\d)(\.\d+)?([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?( BC)?/g;
 const DAY_SECONDS = 86_400;
@@ -7,11 +9,6 @@ type Day = readonly [year: number, month: number, day: number];
 const pad = (value: number, width = 2): string => String(value).padStart(width, "0");
 const secondsOf = (hours = "0", minutes = "0", seconds = "0"): number =>
   Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
-
-function daysIn(year: number, month: number): number {
-  if (month === 2) return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 29 : 28;
-  return month === 4 || month === 6 || month === 9 || month === 11 ? 30 : 31;
-}
 
 function dayAfter([year, month, day]: Day): Day {
   if (day < daysIn(year, month)) return [year, month, day + 1];
