@@ -10,13 +10,13 @@ import { isFederationLink } from "./config/links.js";
 import { mergeSettings, readUses } from "./config/uses.js";
 import type { Diagnostic } from "./diagnostic.js";
 import type { ConfigContext, SettingsDirective } from "./directives/directive.js";
-import { compileScript } from "./directives/js.js";
 import { compileAuth } from "./directives/protected.js";
 import { resolverDirectives } from "./directives/registry.js";
 import { compileRoutes } from "./directives/rest.js";
 import { serverDirective } from "./directives/server.js";
 import { upstreamDirective } from "./directives/upstream.js";
 import { Report } from "./report.js";
+import { compileScript } from "./script/link.js";
 import { TemplateCompiler } from "./template/compiler.js";
 
 /** What live services said of themselves, such as their tables, as JSON. */

@@ -16,9 +16,9 @@ import {
   type Styled,
 } from "../http/parameters.js";
 import { compileUrl, type UrlTemplate } from "../http/url.js";
+import { requireFunction } from "../script/link.js";
 import type { Template } from "../template/template.js";
 import type { CallPattern, FieldContext, ResolverDirective } from "./directive.js";
-import { requireFunction } from "./js.js";
 
 /** All that is sent. */
 export type HttpCall = Readonly<{

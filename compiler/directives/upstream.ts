@@ -1,9 +1,9 @@
 import type { DirectiveUse } from "../config/model.js";
 import { isHeaderName, MANAGED_HEADERS } from "../http/headers.js";
 import { checkOperatorUrl } from "../http/url.js";
+import { requireFunction } from "../script/link.js";
 import type { Template } from "../template/template.js";
 import type { ConfigContext, SettingsDirective } from "./directive.js";
-import { requireFunction } from "./js.js";
 
 export type UpstreamSettings = Readonly<{
   baseUrl?: Template;

@@ -1,18 +1,15 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { sql } from "drizzle-orm";
 import { getOperationAST } from "graphql";
-import { useServer } from "graphql-ws/use/ws";
-import { WebSocketServer } from "ws";
 import { z } from "zod";
 import { listenOn, originOf } from "../../compiler/system/listen.js";
 import { serveConsole } from "../console/serve.js";
 import type { Services } from "./context.js";
 import { codeOf, Executor } from "./execute.js";
-import { liveQuery } from "./live-query.js";
+import { serveSubscriptions } from "./subscriptions.js";
 
 const MAX_BODY_MB = 64;
-const MAX_MESSAGE_BYTES = 1 << 20;
 const DRAIN_MS = 5000;
 
 const requestShape = z.object({
@@ -63,40 +60,6 @@ async function answerGraphQL(executor: Executor, request: IncomingMessage): Prom
   if (getOperationAST(args.document, args.operationName)?.operation === "subscription")
     return problem(400, "Subscriptions are served over WebSocket, with the graphql-ws protocol.");
   return [200, await executor.run(args, context)];
-}
-
-function serveSubscriptions(server: Server, executor: Executor, { changes }: Services): () => void {
-  const sockets = new WebSocketServer({ noServer: true, path: "/graphql", maxPayload: MAX_MESSAGE_BYTES });
-  server.on("upgrade", (request, socket, head) =>
-    sockets.handleUpgrade(request, socket, head, (client) => sockets.emit("connection", client, request)),
-  );
-  const runAs = async (args: Parameters<Executor["run"]>[0]) => {
-    const context = await executor.authenticate(args.contextValue);
-    return "errors" in context ? context : executor.run(args, context);
-  };
-  useServer(
-    {
-      // While the database is down nobody can be told apart, but each operation authenticates again.
-      async onConnect({ connectionParams }) {
-        const context = await executor.authenticate(connectionParams?.authorization);
-        return !("errors" in context) || codeOf(context) === "UNAVAILABLE";
-      },
-      onSubscribe({ connectionParams }, _id, request) {
-        const args = executor.prepare(request);
-        return Array.isArray(args) ? args : { ...args, contextValue: connectionParams?.authorization };
-      },
-      execute: runAs,
-      subscribe: (args) =>
-        liveQuery(changes, async () => {
-          const result = await runAs(args);
-          return { result, final: result.errors !== undefined && codeOf(result) !== "UNAVAILABLE" };
-        }),
-    },
-    sockets,
-  );
-  return () => {
-    for (const client of sockets.clients) client.terminate();
-  };
 }
 
 export async function startApi(

@@ -2,7 +2,6 @@ import type { Blueprint } from "../../compiler/blueprint/blueprint.js";
 import { allResolvers, type Resolver } from "../../compiler/blueprint/resolver.js";
 import { messageOf } from "../../compiler/failure.js";
 import type { Log } from "../../compiler/log.js";
-import { nextTurn } from "../../compiler/system/turn.js";
 import { guarded } from "../auth/guard.js";
 import type { Engine } from "../engine/api.js";
 import { createEngine } from "../engine/engine.js";
@@ -15,6 +14,7 @@ import type { Resources } from "../sources/resources.js";
 import type { CallCounts, PlanResolver, SourceContext } from "../sources/source.js";
 import { addCounts, TrafficCounter } from "./counts.js";
 import { shareOperations } from "./sharing.js";
+import { nextTurn } from "./turn.js";
 
 export type Surroundings = Readonly<{
   env: Readonly<Record<string, string | undefined>>;

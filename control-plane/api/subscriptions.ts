@@ -1,0 +1,43 @@
+import type { Server } from "node:http";
+import { useServer } from "graphql-ws/use/ws";
+import { WebSocketServer } from "ws";
+import type { Services } from "./context.js";
+import { codeOf, type Executor } from "./execute.js";
+import { liveQuery } from "./live-query.js";
+
+const MAX_MESSAGE_BYTES = 1 << 20;
+
+/** The admin API over graphql-ws. Returns the function that drops every client. */
+export function serveSubscriptions(server: Server, executor: Executor, { changes }: Services): () => void {
+  const sockets = new WebSocketServer({ noServer: true, path: "/graphql", maxPayload: MAX_MESSAGE_BYTES });
+  server.on("upgrade", (request, socket, head) =>
+    sockets.handleUpgrade(request, socket, head, (client) => sockets.emit("connection", client, request)),
+  );
+  const runAs = async (args: Parameters<Executor["run"]>[0]) => {
+    const context = await executor.authenticate(args.contextValue);
+    return "errors" in context ? context : executor.run(args, context);
+  };
+  useServer(
+    {
+      // While the database is down nobody can be told apart, but each operation authenticates again.
+      async onConnect({ connectionParams }) {
+        const context = await executor.authenticate(connectionParams?.authorization);
+        return !("errors" in context) || codeOf(context) === "UNAVAILABLE";
+      },
+      onSubscribe({ connectionParams }, _id, request) {
+        const args = executor.prepare(request);
+        return Array.isArray(args) ? args : { ...args, contextValue: connectionParams?.authorization };
+      },
+      execute: runAs,
+      subscribe: (args) =>
+        liveQuery(changes, async () => {
+          const result = await runAs(args);
+          return { result, final: result.errors !== undefined && codeOf(result) !== "UNAVAILABLE" };
+        }),
+    },
+    sockets,
+  );
+  return () => {
+    for (const client of sockets.clients) client.terminate();
+  };
+}
