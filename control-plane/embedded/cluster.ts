@@ -4,7 +4,8 @@ import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Failure } from "../../compiler/failure.js";
-import { handOver, type Programs } from "./programs.js";
+import { handOver } from "./owner.js";
+import type { Programs } from "./programs.js";
 
 export const SUPERUSER = "postgres";
 const POLL_MS = 15;

@@ -12,7 +12,8 @@ import { listenOn } from "../../compiler/system/listen.js";
 import { replacePrivateFile } from "../../compiler/system/private-file.js";
 import { clearLeftovers, initialise, runServer, SUPERUSER } from "./cluster.js";
 import { lockDirectory } from "./lock.js";
-import { findPrograms, isReachable } from "./programs.js";
+import { isReachable } from "./owner.js";
+import { findPrograms } from "./programs.js";
 
 const HOST = "127.0.0.1";
 const SCRATCH_PREFIX = "gqlforge-postgres-";

@@ -3,7 +3,7 @@ import { chmodSync } from "node:fs";
 import pg from "pg";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { connectionConfig, describeDatabase } from "../../compiler/catalog/connection.js";
-import { handOver } from "../../control-plane/embedded/programs.js";
+import { handOver } from "../../control-plane/embedded/owner.js";
 import { makeFolder } from "../support/folder.js";
 import { installed } from "../support/installed.js";
 import { createDatabase, startOwnPostgres } from "../support/postgres.js";

@@ -5,6 +5,7 @@ import { createServer } from "node:net";
 import { pathToFileURL } from "node:url";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { packageFile } from "../../compiler/package-file.js";
+import { findBinaries } from "../../control-plane/embedded/binaries.js";
 import { ensureDatabase, startEmbeddedPostgres } from "../../control-plane/embedded/postgres.js";
 import { makeFolder } from "../support/folder.js";
 import { runSql } from "../support/postgres.js";
@@ -22,7 +23,7 @@ async function start(options = {}) {
 }
 
 /** An owner in a process group of its own, which on SIGINT runs one more query and then stops the server. */
-async function spawnOwner(root = packageFile(".")) {
+async function spawnOwner(root = packageFile("."), PATH = process.env.PATH) {
   const url = (path: string) => JSON.stringify(pathToFileURL(`${root}/dist/${path}`));
   const script = `
     const { startEmbeddedPostgres, ensureDatabase } = await import(${url("control-plane/embedded/postgres.js")});
@@ -32,6 +33,7 @@ async function spawnOwner(root = packageFile(".")) {
     console.log(server.url);`;
   const child = spawn(process.execPath, ["--input-type=module", "-e", script], {
     detached: true,
+    env: { ...process.env, PATH },
     stdio: ["ignore", "pipe", "inherit"],
   });
   const exited = once(child, "exit");
@@ -101,7 +103,27 @@ describe("embedded Postgres, in a folder closed to other users", () => {
     }
     for (const path of ["node_modules/pg", "node_modules/graphql"])
       symlinkSync(packageFile(path), home.path(`clone/${path}`));
-    using owner = await spawnOwner(home.path("clone"));
+    using owner = await spawnOwner(home.path("clone"), "");
+    expect(await history(owner.url)).toEqual([{ event: "pushed" }]);
+    owner.child.kill("SIGINT");
+    expect(await owner.exited).toEqual([0, null]);
+  });
+
+  it("prefers a Postgres 18 on the PATH, and passes over another version", async () => {
+    using programs = makeFolder();
+    const real = await findBinaries(programs.root);
+    const scripts = {
+      "17/postgres": "echo 'postgres (PostgreSQL) 17.2'",
+      "18/postgres": `[ "$1" = --version ] && exec ${real}/postgres "$1"; exec ${real}/postgres "$@" -c cluster_name=mine`,
+      "17/initdb": "",
+      "18/initdb": "",
+    };
+    for (const [path, script] of Object.entries(scripts)) {
+      programs.write(path, `#!/bin/sh\n${script}\n`);
+      chmodSync(programs.path(path), 0o755);
+    }
+    using owner = await spawnOwner(undefined, `${programs.path("17")}:${programs.path("18")}`);
+    expect((await runSql(owner.url, "show cluster_name")).rows).toEqual([{ cluster_name: "mine" }]);
     expect(await history(owner.url)).toEqual([{ event: "pushed" }]);
     owner.child.kill("SIGINT");
     expect(await owner.exited).toEqual([0, null]);
