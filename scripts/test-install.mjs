@@ -56,6 +56,11 @@ function once(make) {
 const nodeFolder = once(async (major) => {
   if (process.versions.node.startsWith(`${major}.`)) return dirname(process.execPath);
   const place = newPlace();
+  if (spawnSync("micromamba", ["--version"]).status === 0) {
+    const prefix = join(scratch, `node-${major}`);
+    await run(["micromamba", "create", "-q", "-y", "-p", prefix, "-c", "conda-forge", `nodejs=${major}`], place);
+    return join(prefix, "bin");
+  }
   await run(["npm", "install", "--prefix", ".", `node@${major}`], place);
   return join(place.cwd, "node_modules/node/bin");
 });
@@ -109,7 +114,7 @@ async function startUnprivileged() {
   const registry = (await run(["npm", "config", "get", "registry"], place)).stdout.trim();
   // Root's own Node may be in a folder that nobody else can enter.
   const node = join(home, "bin/node");
-  cpSync(join(await nodeFolder(20), "node"), node, { dereference: true });
+  cpSync(process.execPath, node, { dereference: true });
   await run(["chown", "-R", `${NOBODY.uid}:${NOBODY.gid}`, home], place);
   const env = {
     ...place.env,
