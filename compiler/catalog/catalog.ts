@@ -48,3 +48,6 @@ export type Catalog = Readonly<{
   searchPath: readonly string[];
   tables: readonly Table[];
 }>;
+
+/** The writes that a trigger takes, in `pg_trigger.tgtype` and in the parser's tree alike. */
+export const TRIGGER_BITS = { insert: 4, delete: 8, update: 16 };

@@ -1,6 +1,6 @@
 import { Failure, messageOf } from "../failure.js";
 import { groupBy } from "../group.js";
-import type { Catalog, Column, ColumnType, ForeignKey, Table } from "./catalog.js";
+import { type Catalog, type Column, type ColumnType, type ForeignKey, type Table, TRIGGER_BITS } from "./catalog.js";
 import type { Environment } from "./connection/parameters.js";
 import { connectionConfig, describeDatabase } from "./connection.js";
 import { CATALOG_QUERY, type CatalogRow, type ColumnRow, type TypeRow } from "./live-query.js";
@@ -8,7 +8,6 @@ import { inCatalogOrder } from "./order.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const QUERY_TIMEOUT_MS = 60_000;
-const EVENT_BITS = { insert: 4, delete: 8, update: 16 };
 
 const HINTS: Readonly<Record<string, string>> = {
   "28P01": "Check the user and password; in a URL, @ / ? % are written as %40 %2F %3F %25.",
@@ -64,7 +63,7 @@ function assemble(found: CatalogRow): Catalog {
   const tables = [...relations.values()].map(
     ({ id, schema, name, kind, events, populated, readable, comment }): Table => {
       const own = keys.get(id) ?? [];
-      const can = (event: keyof typeof EVENT_BITS): boolean => (events & EVENT_BITS[event]) !== 0;
+      const can = (event: keyof typeof TRIGGER_BITS): boolean => (events & TRIGGER_BITS[event]) !== 0;
       return {
         schema,
         name,

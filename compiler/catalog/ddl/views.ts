@@ -1,4 +1,5 @@
 import type { IntoClause, Node, SelectStmt } from "libpg-query";
+import { TRIGGER_BITS } from "../catalog.js";
 import { type Cases, descendants, nameOf, strings, unwrap } from "./ast.js";
 import { newName } from "./create-table.js";
 import {
@@ -12,13 +13,8 @@ import {
 } from "./database.js";
 import { columnsOfQuery } from "./query.js";
 
-/** Bits of a trigger's `timing` and `events`. */
+/** The bit of a trigger's `timing`. */
 const INSTEAD = 64;
-const TRIGGER_EVENTS = [
-  ["insert", 4],
-  ["delete", 8],
-  ["update", 16],
-] as const;
 const RULE_EVENTS: Readonly<Record<string, WriteEvent>> = {
   CMD_INSERT: "insert",
   CMD_UPDATE: "update",
@@ -89,7 +85,7 @@ export const VIEW_STATEMENTS: Cases<Context, void> = {
 
   CreateTrigStmt({ relation, trigname = "", timing, events = 0 }, { db }) {
     if (timing !== INSTEAD) return;
-    const handled = TRIGGER_EVENTS.filter(([, bit]) => events & bit).map(([event]) => event);
+    const handled = (Object.keys(TRIGGER_BITS) as WriteEvent[]).filter((event) => events & TRIGGER_BITS[event]);
     db.relation(nameOf(relation)).instead.set(trigname, handled);
   },
 
