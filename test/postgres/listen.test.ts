@@ -100,6 +100,24 @@ it("moves to another channel with nothing lost from the first", async () => {
   await api.swapTypes(TYPES);
 });
 
+it("repeats nothing that is sent on both channels while it moves", async () => {
+  await using room = await listenTo("both");
+  let sent = 0;
+  let sending = true;
+  const toBoth = `select pg_notify('both', n::text), pg_notify('new-both', n::text) from generate_series($1::int, $1 + 2) n`;
+  const sender = (async () => {
+    for (; sending; sent += 3) await api.db.query(toBoth, [sent]);
+  })();
+  for (let round = 0; round < 60; round++) {
+    await api.swapTypes(TYPES.replace("{{.args.room}}", "new-{{.args.room}}"));
+    await api.swapTypes(TYPES);
+  }
+  sending = false;
+  await sender;
+  await expect.poll(() => room.events.at(-1), PATIENCE).toBe(String(sent - 1));
+  expect(room.events).toEqual(Array.from({ length: sent }, (_, n) => String(n)));
+});
+
 it("listens again after losing its connection, and says that events may be missing", async () => {
   await using room = await listenTo("outage");
   await api.db.query(`select pg_terminate_backend(pid) ${LISTENERS}`);

@@ -130,4 +130,14 @@ describe("a stream that is not shared", () => {
       await expect.poll(() => seen.error).toMatchObject([{ extensions: { code: "STREAM_CHANGED", version: "3" } }]);
     await expect.poll(() => calls.size).toBe(0);
   });
+
+  it("ends rather than change to a shared one, which it could not be lined up with", async () => {
+    await using gateway = await startGateway(config(watching("body: {from: 0}, dedupe: false"), 1));
+    await using client = connect(gateway.url);
+    const seen = client.watch("subscription { ticks { n } }");
+    await expect.poll(() => calls.size).toBe(1);
+    await gateway.swap(config(watching("body: {from: 5}"), 2));
+    await expect.poll(() => seen.error).toMatchObject([{ extensions: { code: "STREAM_CHANGED", version: "2" } }]);
+    await expect.poll(() => calls.size).toBe(0);
+  });
 });

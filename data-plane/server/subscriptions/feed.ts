@@ -6,6 +6,7 @@ import type { Arrival, Overlap } from "./overlap.js";
 export class Feed implements Member {
   readonly key: string;
   readonly connection: string | undefined;
+  readonly exclusive: boolean | undefined;
   readonly events: Arrival[] = [];
   readonly membership: Membership;
   /** Set once the stream is over; `events` come first. */
@@ -16,6 +17,7 @@ export class Feed implements Member {
   constructor(hub: Hub, stream: Stream, changed: (feed: Feed) => void) {
     this.key = stream.key;
     this.connection = stream.connection;
+    this.exclusive = stream.exclusive;
     this.#changed = changed;
     this.membership = hub.join(stream, this);
   }
@@ -23,7 +25,8 @@ export class Feed implements Member {
   /** Leaves out what the stream before this one has brought, and ends with `unclear` where it cannot tell. */
   follow(overlap: Overlap, unclear: () => Error): void {
     this.#following = { overlap, unclear };
-    for (const arrival of this.events.splice(0)) if (!this.#take(arrival)) break;
+    // Those that passed for new before an unclear one are in doubt too.
+    if (!this.events.splice(0).every((arrival) => this.#take(arrival))) this.events.length = 0;
   }
 
   next(arrival: Arrival): void {

@@ -2,6 +2,8 @@ import { stringifyJson } from "../../../compiler/values/json.js";
 
 /** How far one of two streams may trail the other, and so how long both are heard before the old one closes. */
 export const OVERLAP_MS = 1000;
+/** How late a twin may be once its place tells what it is. A busy event loop alone can make it a second late. */
+const IN_STEP_MS = 10_000;
 
 export type Arrival = Readonly<{ event: unknown; at: number }>;
 
@@ -28,39 +30,55 @@ function contentOf({ event }: Arrival): string {
   return event instanceof Buffer ? `#${event.toString("latin1")}` : stringifyJson(event);
 }
 
+type Heard = { readonly content: string; readonly at: number; next?: Heard; paired?: true };
+
 /** Lines a new stream up with the one that it replaces. Events have no ids, so twins are known by content and time. */
 export class Overlap {
-  /** No later event can have a twin. */
-  readonly until = performance.now() + OVERLAP_MS;
-  readonly #old = new Map<string, Arrival[]>();
-  readonly #paired = new Set<Arrival>();
-  /** When the old stream last spoke, if it did while both were open. */
-  readonly #contestedAt: number;
+  readonly #leftAt = performance.now();
+  readonly #old = new Map<string, Heard[]>();
+  /** The old stream's last event, if that came while both were open. */
+  readonly #contested: Heard | undefined;
+  #lastTwin: Heard | undefined = undefined;
+  #hasNew = false;
 
   /** Made as the old stream is left. `since` is when the new one was asked for. */
   constructor({ first, recent }: History, since: number) {
+    let last: Heard | undefined;
     for (const arrival of new Set(first ? [first, ...recent] : [])) {
-      const content = contentOf(arrival);
-      const alike = this.#old.get(content);
-      if (alike) alike.push(arrival);
-      else this.#old.set(content, [arrival]);
+      const heard = { content: contentOf(arrival), at: arrival.at };
+      const alike = this.#old.get(heard.content);
+      if (alike) alike.push(heard);
+      else this.#old.set(heard.content, [heard]);
+      if (last) last.next = heard;
+      last = heard;
     }
-    const last = recent.at(-1);
-    this.#contestedAt = last && last.at >= since ? last.at : Number.NEGATIVE_INFINITY;
+    this.#contested = last && last.at >= since ? last : undefined;
+  }
+
+  /** No later event can have a twin. */
+  get until(): number {
+    return this.#leftAt + (this.#lastTwin?.next && !this.#hasNew ? IN_STEP_MS : OVERLAP_MS);
   }
 
   /** Takes the new stream's events in order. "unclear" means that either choice could lose or repeat an event. */
   judge(arrival: Arrival): "new" | "repeat" | "unclear" {
-    const alike = this.#old.get(contentOf(arrival)) ?? [];
-    const [twin, rival] = alike.filter(({ at }) => Math.abs(arrival.at - at) <= OVERLAP_MS);
+    const content = contentOf(arrival);
+    const due = this.#lastTwin?.next;
+    const alike = this.#old.get(content) ?? [];
+    const [twin, rival] =
+      due?.content === content ? [due] : alike.filter(({ at }) => Math.abs(arrival.at - at) <= OVERLAP_MS);
     if (twin) {
-      if (rival || this.#paired.has(twin)) return "unclear";
-      this.#paired.add(twin);
+      // What came before a twin was not new: it was replayed, or is out of order.
+      if (rival || twin.paired || this.#hasNew) return "unclear";
+      twin.paired = true;
+      this.#lastTwin = twin;
       return "repeat";
     }
-    if (this.#paired.size > 0) return "new";
-    const mayBeReworded = arrival.at - this.#contestedAt <= OVERLAP_MS;
-    const mayBeReplayed = alike.length > 0 && arrival.at <= this.until - OVERLAP_MS;
-    return mayBeReworded || mayBeReplayed ? "unclear" : "new";
+    const contested = this.#contested;
+    const mayBeReworded = contested && !contested.paired && arrival.at - contested.at <= OVERLAP_MS;
+    const mayBeReplayed = !this.#lastTwin && alike.length > 0 && arrival.at <= this.#leftAt;
+    if (mayBeReworded || mayBeReplayed) return "unclear";
+    this.#hasNew = true;
+    return "new";
   }
 }

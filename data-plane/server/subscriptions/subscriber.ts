@@ -47,6 +47,9 @@ export class Subscriber {
   #nextFeed: Feed | undefined = undefined;
   #delivery: RequestContext | undefined = undefined;
   #stopExpiry: (() => void) | undefined = undefined;
+  /** Resumes a change of feed that waits for events. */
+  #wake: (() => void) | undefined = undefined;
+  #overlapping = false;
   #stale = true;
   #working = false;
   #ended = false;
@@ -91,9 +94,12 @@ export class Subscriber {
     this.#end(resultOf(shownOf(error, this.#host.log)).errors);
   }
 
-  readonly #feedChanged = ({ events }: Feed): void => {
+  readonly #feedChanged = (feed: Feed): void => {
+    // These wait for the overlap to end, not for the subscriber.
+    if (this.#overlapping && this.#feed && feed === this.#nextFeed) return;
+    this.#wake?.();
     const most = this.#generation.gateway.settings.limits.subscriberEvents;
-    if (events.length > most) this.#fail(limitExceeded("subscriberEvents", most, "The number of waiting events"));
+    if (feed.events.length > most) this.#fail(limitExceeded("subscriberEvents", most, "The number of waiting events"));
     else void this.#work();
   };
 
@@ -160,6 +166,7 @@ export class Subscriber {
         // One that is over has only its last events to send, which the old generation knows how to read.
         if (this.#feed?.ending) return;
         if (exclusive && !first) throw streamChanged(generation, "would start from the beginning");
+        if (this.#feed?.exclusive) throw streamChanged(generation, NOT_LINED_UP);
         await this.#changeFeed(binding);
       }
       if (this.#ended) return;
@@ -183,28 +190,52 @@ export class Subscriber {
     return "stream" in subscription ? { generation, subscription, identity } : subscription.errors;
   }
 
-  /** Hears both streams for a while. The old one's last events are still the old generation's to resolve. */
+  /** The old stream's events go on being sent meanwhile, and are still the old generation's to resolve. */
   async #changeFeed({ generation, subscription: { stream } }: Binding): Promise<void> {
     const old = this.#feed;
-    const since = performance.now();
     const feed = new Feed(this.#host.hub, stream, this.#feedChanged);
     this.#nextFeed = feed;
-    await feed.membership.opened;
-    if (old && (old.connection === undefined || old.connection !== feed.connection)) {
-      await setTimeout(OVERLAP_MS);
-      // A timer that runs late comes before the sockets are read.
-      await setImmediate();
-      const unclear = () => streamChanged(generation, "its events cannot be lined up with those already sent");
-      feed.follow(new Overlap(old.membership.history, since), unclear);
+    this.#overlapping = true;
+    void takeOver(feed, old, generation)
+      .catch((error: unknown) => this.#fail(error))
+      .then(() => {
+        this.#overlapping = false;
+        this.#wake?.();
+      });
+    while (!this.#ended) {
+      if (old?.events.length) await this.#deliver(old.events.shift() as Arrival);
+      else if (this.#overlapping)
+        await new Promise<void>((resolve) => {
+          this.#wake = resolve;
+        });
+      else break;
     }
-    old?.membership.leave();
-    while (old?.events.length && !this.#ended) await this.#deliver(old.events.shift() as Arrival);
     // It may have taken events with it.
     if (old?.ending?.error) throw old.ending.error;
     this.#feed = feed;
     this.#nextFeed = undefined;
   }
 }
+
+/** Hears both streams for a while, then leaves the old one. */
+async function takeOver(feed: Feed, old: Feed | undefined, generation: Generation): Promise<void> {
+  const since = performance.now();
+  await feed.membership.opened;
+  if (!old) return;
+  if (old.connection !== undefined && old.connection === feed.connection) {
+    // The change is at this point of their one order, so all before it is the old stream's to bring.
+    feed.events.length = 0;
+  } else {
+    await setTimeout(OVERLAP_MS);
+    // A timer that runs late comes before the sockets are read.
+    await setImmediate();
+    const unclear = () => streamChanged(generation, NOT_LINED_UP);
+    feed.follow(new Overlap(old.membership.history, since), unclear);
+  }
+  old.membership.leave();
+}
+
+const NOT_LINED_UP = "its events cannot be lined up with those already sent";
 
 const credentialsExpired = (): FieldError =>
   new FieldError("UNAUTHENTICATED", "The credentials have expired. Subscribe again with new ones.");
