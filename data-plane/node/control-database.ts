@@ -62,7 +62,10 @@ export class ControlDatabase {
   async desiredState(graph: string): Promise<DesiredState> {
     const woken = this.#woken;
     this.#woken = undefined;
-    const [row] = await this.run<{ format: number; desired: DesiredState | null }>(readDesiredState(graph), woken);
+    const read = (connection?: Connection) =>
+      this.run<{ format: number; desired: DesiredState | null }>(readDesiredState(graph), connection);
+    // The listening connection may be lost after it woke us, and the change should not wait for it to come back.
+    const [row] = await (woken ? read(woken).catch(() => read()) : read());
     if (!row) throw notSetUp();
     requireKnownFormat("The control database", row.format, STORE_FORMAT);
     return row.desired ?? { position: 0, live: null, candidate: null };
