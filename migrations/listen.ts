@@ -30,6 +30,8 @@ export function listen(config: pg.ClientConfig, channels: readonly string[], han
       stopped = true;
       clearTimeout(timer);
       client.end().catch(() => {});
+      // A silent peer would never answer the goodbye, and the socket would keep the process alive.
+      client.connection.stream.destroy();
     };
     const fail = (error: unknown) => {
       if (stopped) return;

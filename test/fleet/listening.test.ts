@@ -81,3 +81,10 @@ it("listens again after going silent at each step of connecting", async () => {
   await expect.poll(() => node.listened.length).toBe(2);
   expect(node.output.stderr.match(/not listening/g)).toHaveLength(1);
 });
+
+it("exits on SIGTERM when its listening connection has just gone silent", async () => {
+  await using node = await startNode("stopping");
+  silence(node.listened[0]);
+  node.child.kill("SIGTERM");
+  await expect.poll(() => node.child.exitCode).toBe(0);
+});
