@@ -1,30 +1,16 @@
 // Real processes: three nodes, two control planes and two workers, on a Postgres and a Redis of their own.
-import { randomBytes, randomInt } from "node:crypto";
-import { once } from "node:events";
-import { createServer } from "node:net";
+
+import { randomBytes } from "node:crypto";
 import { expect } from "vitest";
 import { ControlClient } from "../../cli/control/client.js";
 import { spawnCli } from "../support/cli.js";
 import { makeFolder } from "../support/folder.js";
 import { installed } from "../support/installed.js";
+import { freePort } from "../support/port.js";
 import { startOwnPostgres } from "../support/postgres.js";
 import { startProxy } from "../support/proxy.js";
 import { startRedis } from "../support/redis.js";
 import { startMarkedUpstreams } from "./marked.js";
-
-/** Below the range that the system hands out, so that no other socket takes it while its process is down. */
-async function lastingPort(): Promise<number> {
-  const port = randomInt(20_000, 32_768);
-  const server = createServer().listen(port, "127.0.0.1");
-  try {
-    await once(server, "listening");
-  } catch (error) {
-    if (error.code === "EADDRINUSE") return lastingPort();
-    throw error;
-  }
-  await once(server.close(), "close");
-  return port;
-}
 
 export async function startFleet() {
   const folder = makeFolder();
@@ -61,7 +47,7 @@ export async function startFleet() {
     Promise.all(Array.from({ length: count }, (_, at) => make(at)));
 
   const planes = await several(2, async () => {
-    const port = await lastingPort();
+    const port = await freePort();
     const args = ["control-plane", "--port", String(port), "--no-worker"];
     const plane = member(args, { ...backend, GQLFORGE_ADMIN_TOKEN: token }, (run) => run.waitFor(/Control plane on/));
     return Object.assign(plane, { client: new ControlClient({ url: `http://127.0.0.1:${port}`, token }) });
@@ -75,7 +61,7 @@ export async function startFleet() {
     return Object.assign(worker, { catalog });
   });
   const nodes = await several(3, async (at) => {
-    const port = await lastingPort();
+    const port = await freePort();
     const url = `http://127.0.0.1:${port}`;
     const cache = folder.path(`cache-${at}`);
     const env = { ...upstreams.env, GQLFORGE_DATABASE_URL: nodeProxy.url, ...(at > 0 && { NOT_ON_THE_FIRST: "set" }) };

@@ -4,6 +4,7 @@ import { inject } from "vitest";
 import { connectionConfig } from "../../compiler/catalog/connection.js";
 import { ensureDatabase, startEmbeddedPostgres } from "../../control-plane/embedded/postgres.js";
 import { makeFolder } from "./folder.js";
+import { freePort } from "./port.js";
 import { TEST_SETTINGS } from "./postgres-server.js";
 
 /** Runs SQL on a connection of its own, so that it works across restarts, and gives pg's result. */
@@ -35,13 +36,13 @@ export async function createDatabase(sql?: string) {
 /** A server that a test may stop and start again, with the same URL and data. */
 export async function startOwnPostgres(settings: Record<string, string | number> = {}) {
   const folder = makeFolder();
-  const options = { directory: folder.root, settings: { ...TEST_SETTINGS, ...settings } };
+  const options = { directory: folder.root, port: await freePort(), settings: { ...TEST_SETTINGS, ...settings } };
   let server = await startEmbeddedPostgres(options);
   const { url } = server;
   const stop = () => server.stop();
   const restart = async () => {
     await stop();
-    server = await startEmbeddedPostgres({ ...options, port: Number(new URL(url).port) });
+    server = await startEmbeddedPostgres(options);
   };
   return {
     url,
