@@ -60,10 +60,18 @@ export async function openDatabase(url: string, log: Log): Promise<Database> {
     await client.end();
   }
 
-  const pool = new pg.Pool({ ...config, max: 8, query_timeout: 30_000 });
+  const pool = new pg.Pool({
+    ...config,
+    max: 8,
+    query_timeout: 30_000,
+    async onConnect(connection) {
+      // A connection that is lost while lent out also fails its next query, which is where it is dealt with.
+      connection.on("error", () => {});
+      // Times are read from their text, and a server may be set to print them in any style.
+      await connection.query("SET DateStyle = ISO");
+    },
+  });
   pool.on("error", (error) => log.debug(`An idle control database connection was lost: ${messageOf(error)}`));
-  // A connection that is lost while lent out also fails its next query, which is where it is dealt with.
-  pool.on("connect", (connection) => connection.on("error", () => {}));
   return {
     config,
     sql: drizzle(pool),

@@ -24,6 +24,18 @@ it("lets two control planes start on one empty database and share its pushes", a
   expect(rows).toEqual([{ events: 20, max: 20 }]);
 });
 
+it("keeps the right times in a database that prints dates day first, in another zone", async () => {
+  await using database = await createDatabase();
+  await database.query(`ALTER DATABASE ${database.name} SET DateStyle = 'SQL, DMY'`);
+  await database.query(`ALTER DATABASE ${database.name} SET TimeZone = 'Asia/Kolkata'`);
+  await using plane = await startTestControlPlane({ databaseUrl: database.url });
+  const before = Date.now();
+  expect((await plane.push(withFields("a"))).state).toBe("live");
+  const { graph } = await plane.client.request("{ graph { live { activatedAt } } }");
+  expect(Date.parse(graph.live.activatedAt)).toBeGreaterThanOrEqual(before);
+  expect(Date.parse(graph.live.activatedAt)).toBeLessThanOrEqual(Date.now());
+});
+
 it("checks again when a rollback changes the live version under a check", async () => {
   await using plane = await startTestControlPlane({ worker: false });
   const first = await startWorker({ databaseUrl: plane.databaseUrl, log });
