@@ -9,15 +9,16 @@ export async function simulateNode(databaseUrl) {
   const database = new ControlDatabase(databaseUrl);
   const reporter = new Reporter("default", database, {}, console);
   const servingSince = new Map();
-  let answeredAttempt = null;
+  let preparedAttempt = null;
   const loop = new Loop(POLL_MS, async () => {
     const { position, live, candidate } = await database.desiredState("default");
     if (live && !servingSince.has(live.version)) servingSince.set(live.version, Date.now());
-    if (candidate && candidate.attempt !== answeredAttempt) {
-      await database.bundle(candidate.bundleHash);
-      answeredAttempt = candidate.attempt;
-    }
-    reporter.update({ position, servingVersion: live?.version ?? null, answeredAttempt });
+    reporter.update({ position, servingVersion: live?.version ?? null, answeredAttempt: preparedAttempt });
+    if (!candidate || candidate.attempt === preparedAttempt) return;
+    await database.bundle(candidate.bundleHash);
+    preparedAttempt = candidate.attempt;
+    // A node reads the state once more before it answers.
+    void loop.wake();
   });
   let listener;
   await new Promise((listening, lost) => {
