@@ -4,7 +4,7 @@ import type { PgUpdateSetSource } from "drizzle-orm/pg-core";
 import { jobs } from "../../migrations/schema.js";
 import type { Sql } from "./database.js";
 
-/** A job changed. The payload is its graph's name. */
+/** A job changed, or a push began to wait for one. The payload is its graph's name. */
 export const JOB_CHANNEL = "gqlforge_job";
 
 /** A worker that has not renewed its lease for this long is taken for dead. */

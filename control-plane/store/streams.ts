@@ -1,10 +1,12 @@
 /** The event store: one append-only stream for each graph. */
+
 import { and, asc, desc, eq, gt, lt, sql } from "drizzle-orm";
 import { GRAPH_CHANNEL, requireKnownFormat } from "../../migrations/protocol.js";
 import { events, graphs, versions } from "../../migrations/schema.js";
 import { EVENT_FORMAT, type GraphEvent, type Recorded } from "../domain/events.js";
 import { desiredStateOf, EMPTY_GRAPH, evolve, type Graph } from "../domain/graph.js";
 import type { Database, Sql } from "./database.js";
+import { JOB_CHANNEL } from "./jobs.js";
 import { projectVersion } from "./versions.js";
 
 const REPLAY_PAGE = 200;
@@ -39,13 +41,17 @@ async function lock(tx: Sql, name: string): Promise<Date> {
   return new Date(Number(rows[0]?.ms));
 }
 
-async function saveGraph(tx: Sql, name: string, graph: Graph): Promise<void> {
+/** A push that is only being checked asks nothing of nodes, so just the control planes hear of it. */
+const channelFor = (appended: readonly Recorded[]): string =>
+  appended.every(({ kind }) => kind === "VersionSubmitted" || kind === "CheckStarted") ? JOB_CHANNEL : GRAPH_CHANNEL;
+
+async function saveGraph(tx: Sql, name: string, graph: Graph, channel = GRAPH_CHANNEL): Promise<void> {
   const row = { position: graph.position, desired: desiredStateOf(graph), state: graph };
   await tx
     .insert(graphs)
     .values({ name, ...row })
     .onConflictDoUpdate({ target: graphs.name, set: row })
-    .returning({ announced: sql`pg_notify(${GRAPH_CHANNEL}, ${name})` });
+    .returning({ announced: sql`pg_notify(${channel}, ${name})` });
 }
 
 export async function findGraph(db: Sql, name: string): Promise<Graph | undefined> {
@@ -96,7 +102,7 @@ export function withStream<T>(database: Database, name: string, work: (stream: S
       },
     };
     const result = await work(stream);
-    if (stream.graph !== before) await saveGraph(tx, name, stream.graph);
+    if (stream.graph !== before) await saveGraph(tx, name, stream.graph, channelFor(stream.appended));
     return result;
   });
 }
