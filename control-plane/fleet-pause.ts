@@ -5,4 +5,4 @@ const SHORTEST_MS = 10;
  * notification: Postgres wakes every listener of a database for each, so the cost would grow with the fleet's square.
  */
 export const fleetPause = (waitedMs: number, longestMs: number): number =>
-  Math.min(Math.max(SHORTEST_MS, waitedMs / 8), longestMs);
+  Math.min(Math.max(SHORTEST_MS, waitedMs / 16), longestMs);

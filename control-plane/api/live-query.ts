@@ -5,7 +5,7 @@ import { fleetPause } from "../fleet-pause.js";
 /** For what sends no notification: nodes' reports and traffic. */
 const REFRESH_MS = 1000;
 /** A query rests this many times as long as it last ran, so that watching a large fleet stays cheap. */
-const REST_FACTOR = 3;
+const REST_FACTOR = 8;
 /** Nodes hear of the same change, and their reads go first. */
 const NODES_FIRST_MS = 75;
 
