@@ -9,16 +9,15 @@ export async function simulateNode(databaseUrl) {
   const database = new ControlDatabase(databaseUrl);
   const reporter = new Reporter("default", database, {}, console);
   const servingSince = new Map();
-  let preparedAttempt = null;
+  let answeredAttempt = null;
   const loop = new Loop(POLL_MS, async () => {
     const { position, live, candidate } = await database.desiredState("default");
     if (live && !servingSince.has(live.version)) servingSince.set(live.version, Date.now());
-    reporter.update({ position, servingVersion: live?.version ?? null, answeredAttempt: preparedAttempt });
-    if (!candidate || candidate.attempt === preparedAttempt) return;
+    reporter.update({ position, servingVersion: live?.version ?? null });
+    if (!candidate || candidate.attempt === answeredAttempt) return;
     await database.bundle(candidate.bundleHash);
-    preparedAttempt = candidate.attempt;
-    // A node reads the state once more before it answers.
-    void loop.wake();
+    answeredAttempt = candidate.attempt;
+    reporter.update({ answeredAttempt });
   });
   let listener;
   await new Promise((listening, lost) => {

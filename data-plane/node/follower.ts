@@ -10,7 +10,7 @@ import type { Built, Prepared, VersionBuilder } from "./versions.js";
 /** A live version that could not be built is tried again after this long, in case the cause has passed. */
 const RETRY_MS = 5000;
 
-type Attempt = { readonly candidate: Candidate; readonly building: Promise<Built>; built?: Built };
+type Attempt = { candidate: Candidate; readonly building: Promise<Built>; built?: Built };
 
 type Parts = Readonly<{
   host: Host;
@@ -64,6 +64,7 @@ export class Follower {
   async match({ position, live, candidate }: DesiredState): Promise<void> {
     if (position < this.#position) return this.#reportStale(position);
     this.#position = position;
+    if (candidate && this.#attempt?.candidate.attempt === candidate.attempt) this.#attempt.candidate = candidate;
 
     await this.#stopAbandonedCanary(live, candidate);
     const stable = (live && (await this.#prepareLive(live))) || this.#serving;
@@ -125,7 +126,7 @@ export class Follower {
 
   /** In the background, so that a candidate whose upstream hangs cannot delay a rollback. */
   #prepareCandidate(candidate: Candidate, after: Promise<void> | undefined): void {
-    const { builder, log, wake } = this.#parts;
+    const { builder, log, reporter, wake } = this.#parts;
     const attempt: Attempt = { candidate, building: Promise.resolve(after).then(() => builder.candidate(candidate)) };
     this.#attempt = attempt;
     attempt.building.then(
@@ -133,7 +134,10 @@ export class Follower {
         attempt.built = built;
         if (built.kind === "refused")
           log.warn({ version: candidate.version, cause: built.refusal.message }, "refused a version");
-        wake();
+        // With no share of requests to route, the answer need not wait for another read.
+        if (built.kind === "prepared" && this.#attempt === attempt && attempt.candidate.percent === 0)
+          reporter.update({ answeredAttempt: candidate.attempt, refusal: null });
+        else wake();
       },
       (error) => {
         // The version is not at fault, so there is no answer yet: the next poll begins again.
