@@ -1,10 +1,11 @@
 import { once } from "node:events";
-import { type IncomingMessage, request } from "node:http";
+import { type IncomingMessage, request, type ServerResponse } from "node:http";
 import { createConnection } from "node:net";
 import { text } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { startGateway } from "../support/gateway.js";
+import { startUpstream } from "../support/upstream.js";
 import { bearer, connect, JSON_BODY, JWKS, metric, openSocket, send, startEvents } from "./support.js";
 
 type Options = { server?: string; path?: string; guard?: string; label?: string; field?: string };
@@ -187,6 +188,18 @@ it("leaves nothing behind of subscriptions pipelined on one connection", async (
   await expect.poll(world.events.open).toHaveLength(1);
   socket.destroy();
   await expect.poll(world.subscribers).toBe(0);
+});
+
+it("counts a subscription as running only once its upstream listens", async () => {
+  const held: ServerResponse[] = [];
+  await using events = await startUpstream((_, response) => void held.push(response));
+  await using gateway = await startGateway(config(events.url, {}));
+  await using client = connect(gateway.url);
+  client.watch(TICKS);
+  await expect.poll(() => held).toHaveLength(1);
+  expect(await metric(gateway.url, "gqlforge_subscriptions")).toBe(0);
+  held[0].writeHead(200, { "content-type": "text/event-stream" }).flushHeaders();
+  await expect.poll(() => metric(gateway.url, "gqlforge_subscriptions")).toBe(1);
 });
 
 describe("across a swap", () => {

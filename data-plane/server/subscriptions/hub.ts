@@ -18,6 +18,8 @@ export type Membership = Readonly<{
 type Shared = Readonly<{ members: Set<Member>; opened: Promise<void>; history: History; close(): void }>;
 
 interface Following {
+  /** It has been authorised, and its stream is open. */
+  readonly running: boolean;
   followSwap(): void;
   shutDown(): void;
 }
@@ -26,6 +28,12 @@ interface Following {
 export class Hub {
   readonly subscribers = new Set<Following>();
   readonly #streams = new Map<string | symbol, Shared>();
+
+  get runningCount(): number {
+    let count = 0;
+    for (const { running } of this.subscribers) if (running) count++;
+    return count;
+  }
 
   get streamCount(): number {
     return this.#streams.size;

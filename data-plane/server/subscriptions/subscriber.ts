@@ -64,6 +64,10 @@ export class Subscriber {
     void this.#work();
   }
 
+  get running(): boolean {
+    return this.#binding !== undefined;
+  }
+
   followSwap(): void {
     this.#stale = true;
     void this.#work();

@@ -66,7 +66,7 @@ export function takeSnapshot({ generations: { serving }, traffic, connections, h
     metric("counter", "gqlforge_upstream_seconds_total", "Time spent in calls to upstreams.", bySource("seconds")),
     metric("gauge", "gqlforge_requests_in_flight", "Requests in progress, this scrape included.", traffic.count),
     metric("gauge", "gqlforge_connections", "Open client connections.", connections.count),
-    metric("gauge", "gqlforge_subscriptions", "Running subscriptions.", hub.subscribers.size),
+    metric("gauge", "gqlforge_subscriptions", "Running subscriptions.", hub.runningCount),
     metric("gauge", "gqlforge_upstream_streams", "Upstream streams that subscriptions share.", hub.streamCount),
     metric("counter", "process_cpu_seconds_total", "User and system CPU time.", (user + system) / 1e6),
     metric("gauge", "process_resident_memory_bytes", "Resident memory.", rss),
