@@ -8,6 +8,7 @@ import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { requireNoEngineWarning, startFreshClone, useInstalled } from "./install/journeys.mjs";
 import { killEverythingStarted, run } from "./install/processes.mjs";
+import { installNodeCommand } from "./install-node.mjs";
 
 const NOBODY = { uid: 65534, gid: 65534 };
 const AT_ONCE = 2;
@@ -55,14 +56,9 @@ function once(make) {
 
 const nodeFolder = once(async (major) => {
   if (process.versions.node.startsWith(`${major}.`)) return dirname(process.execPath);
-  const place = newPlace();
-  if (spawnSync("micromamba", ["--version"]).status === 0) {
-    const prefix = join(scratch, `node-${major}`);
-    await run(["micromamba", "create", "-q", "-y", "-p", prefix, "-c", "conda-forge", `nodejs=${major}`], place);
-    return join(prefix, "bin");
-  }
-  await run(["npm", "install", "--prefix", ".", `node@${major}`], place);
-  return join(place.cwd, "node_modules/node/bin");
+  const prefix = join(scratch, `node-${major}`);
+  await run(installNodeCommand(major, prefix), newPlace());
+  return join(prefix, "bin");
 });
 
 async function placeOn(major) {
